@@ -1,0 +1,1 @@
+"""Decentralised multi-object tracking over a network of sensors."""

@@ -1,0 +1,1 @@
+"""The dep-ros command: one thin module a subcommand."""

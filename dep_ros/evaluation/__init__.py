@@ -1,0 +1,1 @@
+"""Scenarios, GOSPA, benchmarks and the report."""

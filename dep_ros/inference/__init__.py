@@ -1,0 +1,1 @@
+"""Gaussians, motion, the Gibbs sampler, sites and existence: arrays in, arrays out."""

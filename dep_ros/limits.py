@@ -1,0 +1,15 @@
+"""Sizes past which input is refused, so that no file or message can exhaust a node."""
+
+MAX_NODES = 1_000
+MAX_NAME_LENGTH = 255
+MAX_ROUNDS = 200
+MAX_TRACKS = 5_000
+MAX_CLOUD_POINTS = 5_000_000
+MAX_SCANS_A_STEP = 256
+MAX_BLOCKS_A_MESSAGE = 20_000
+MAX_SITES_A_MESSAGE = 400_000
+
+# Metres from the frame's origin; wide enough for UTM and Earth-centred maps.
+MAX_COORDINATE = 1e8
+# A site's precision in 1/m²: a million points with a millimetre of noise each.
+MAX_PRECISION = 1e12

@@ -1,0 +1,1 @@
+"""The network file, topologies, and the in-process runner with its faulty links."""

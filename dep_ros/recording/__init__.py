@@ -1,0 +1,1 @@
+"""Bags in; tracks, summaries and bags out."""

@@ -1,0 +1,1 @@
+"""Live nodes. The only package that imports rclpy."""

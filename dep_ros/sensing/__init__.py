@@ -1,0 +1,1 @@
+"""Clouds and scans to points in the shared frame."""

@@ -1,0 +1,36 @@
+"""What a sensor hands to its tracker: points in the shared frame, and where it was looking."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Box = tuple[float, float, float, float]  # xmin, ymin, xmax, ymax
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The part of the shared frame that one scan saw. The default sees everywhere.
+
+    The sector starts at `first_bearing` and runs anticlockwise through `span`. `clear_ranges`
+    splits it into equal slices and gives the range of the nearest return in each, background
+    included (infinite where there was none): what lies well behind that was hidden.
+    """
+
+    origin: tuple[float, float] | None = None
+    min_range: float = 0.0
+    max_range: float = math.inf
+    first_bearing: float = -math.pi
+    span: float = math.tau
+    region: Box | None = None
+    clear_ranges: NDArray[np.float64] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One sweep of one sensor. An empty scan is still evidence."""
+
+    stamp: float
+    points: NDArray[np.float64]  # (M, 2), finite, inside the coverage
+    coverage: Coverage = Coverage()
