@@ -1,0 +1,5 @@
+"""`python -m dep_ros` is the dep-ros command."""
+
+from dep_ros.cli.main import main
+
+main()

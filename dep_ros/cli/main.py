@@ -1,0 +1,36 @@
+"""The dep-ros command: its subcommands, and how a user's mistake ends."""
+
+import sys
+
+import typer
+
+from dep_ros.errors import InputError
+
+_STATUS_BAD_INPUT = 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback()
+def _root() -> None:
+    """Track many objects across a network of sensors, with no central computer."""
+
+
+# In the order that --help lists them.
+for _command in ():
+    app.command()(_command)
+
+
+def main() -> None:
+    """Run the command line."""
+    try:
+        app(prog_name="dep-ros")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(_STATUS_BAD_INPUT)
