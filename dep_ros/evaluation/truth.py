@@ -1,0 +1,60 @@
+"""Where the objects really were."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Times that differ by less than half a millisecond are the same time.
+_SAME_TIME = 0.0005 + 1e-6
+# An object with no sample for this many of the usual intervals was away in between.
+_LONGEST_GAP = 1.5
+
+
+class Snapshot(NamedTuple):
+    """The objects, or one node's tracks, at one time."""
+
+    ids: NDArray[Any]
+    positions: NDArray[np.float64]  # (K, 2)
+    covariances: NDArray[np.float64] | None = None  # (K, 2, 2), of the positions
+
+
+NOTHING = Snapshot(np.empty(0, np.int64), np.empty((0, 2)))
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One row for each object and time, in any order."""
+
+    times: NDArray[np.float64]  # (N,)
+    ids: NDArray[np.str_]  # (N,)
+    positions: NDArray[np.float64]  # (N, 2)
+
+    def at(self, times: Sequence[float]) -> list[Snapshot]:
+        """The objects at each of some rising times, interpolated between their samples."""
+        wanted = np.asarray(times, float)
+        order = np.lexsort((self.times, self.ids))
+        names, firsts = np.unique(self.ids[order], return_index=True)
+        gaps = np.delete(np.diff(self.times[order]), firsts[1:] - 1)
+        longest_gap = _LONGEST_GAP * float(np.median(gaps)) if len(gaps) else 0.0
+        found: list[list[tuple[str, float, float]]] = [[] for _ in wanted]
+        for name, rows in zip(names, np.split(order, firsts[1:]), strict=False):
+            own = self.times[rows]
+            steps = np.arange(*np.searchsorted(wanted, [own[0] - _SAME_TIME, own[-1] + _SAME_TIME]))
+            after = np.searchsorted(own, wanted[steps] - _SAME_TIME)
+            sampled = own[after] - wanted[steps] < _SAME_TIME
+            present = sampled | (own[after] - own[after - 1] <= longest_gap)
+            when = np.where(sampled, own[after], wanted[steps])[present]
+            xs, ys = (np.interp(when, own, axis) for axis in self.positions[rows].T)
+            for step, x, y in zip(steps[present], xs, ys, strict=True):
+                found[step].append((name, x, y))
+        return [snapshot_of(rows) for rows in found]
+
+
+def snapshot_of(rows: Sequence[tuple[str, float, float]]) -> Snapshot:
+    """From rows of id, x and y."""
+    if not rows:
+        return NOTHING
+    return Snapshot(np.array([row[0] for row in rows]), np.array([row[1:] for row in rows]))
