@@ -1,0 +1,38 @@
+"""How a track looks, the same on every node, in rviz and in the report."""
+
+import colorsys
+
+import numpy as np
+from numpy.typing import NDArray
+
+# 2**64 over the golden ratio: its multiples spread ids that are close together round the hue circle.
+_GOLDEN = 0x9E3779B97F4A7C15
+_LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # none that passes for a digit
+_LONGEST_NUMBER = 9_999
+_STDS_HOLDING_95_PERCENT = 2.4477
+
+
+def _scrambled(track_id: int) -> int:
+    return track_id * _GOLDEN % 2**64
+
+
+def colour_of(track_id: int) -> tuple[float, float, float]:
+    """Red, green and blue from 0 to 1, bright enough for a dark background."""
+    return colorsys.hls_to_rgb(_scrambled(track_id) / 2**64, 0.62, 0.85)
+
+
+def label_of(track_id: int) -> str:
+    """A listed object's number, or four characters such as KT42 that stand for a long id."""
+    if 0 <= track_id <= _LONGEST_NUMBER:
+        return str(track_id)
+    letters, number = divmod((_scrambled(track_id) >> 24) % (100 * len(_LETTERS) ** 2), 100)
+    first, second = divmod(letters, len(_LETTERS))
+    return f"{_LETTERS[first]}{_LETTERS[second]}{number:02d}"
+
+
+def ellipses_of(covariances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The 95% ellipses of (K, 2, 2) covariances: rows of half length, half width and bearing."""
+    xx, xy, yy = covariances[:, 0, 0], covariances[:, 0, 1], covariances[:, 1, 1]
+    middle, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    stds = np.sqrt(np.maximum([middle + spread, middle - spread], 0.0))
+    return np.column_stack([*(_STDS_HOLDING_95_PERCENT * stds), np.arctan2(2 * xy, xx - yy) / 2])
