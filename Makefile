@@ -1,0 +1,57 @@
+# Each target sets up what it needs in .venv. docs/install.md has the details.
+PYTHON ?= python3
+BIN := .venv/bin
+DONE := .venv/done
+
+# Set by the ROS wheels of whichever environment started make; it would hide ours.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# .venv brings its own ROS, which must not mix with one that the shell has sourced.
+ifdef AMENT_PREFIX_PATH
+unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
+endif
+
+PACKAGE_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py msg \
+	$(wildcard cmake/* msg/*.msg requirements/python.txt requirements/kilted* requirements/jazzy*)
+KERNELS := $(wildcard dep_ros/inference/*.py dep_ros/tracking/*.py)
+
+.PHONY: demo test lint setup bench-extra clean
+# Two pips must never write to one environment at once.
+.NOTPARALLEL:
+
+demo: setup
+	$(BIN)/dep-ros demo $(SCENARIO)
+
+test: setup $(DONE)/test
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: $(DONE)/package $(DONE)/lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+setup: $(DONE)/kernels
+
+bench-extra: setup $(DONE)/bench
+
+clean:
+	rm -rf .venv build dist dep_ros.egg-info
+
+$(DONE)/venv:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 10) else \
+		"dep_ros needs Python 3.10 or newer. Name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	@mkdir -p $(DONE) && touch $@
+
+$(DONE)/package: $(DONE)/venv $(PACKAGE_INPUTS)
+	@echo "Installing into .venv and building the messages. This takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(DONE)/kernels: $(DONE)/package $(KERNELS)
+	@echo "Compiling the kernels."
+	$(BIN)/python -c 'from dep_ros.tracking.warm_up import warm_up; warm_up()'
+	@touch $@
+
+$(DONE)/test $(DONE)/lint $(DONE)/bench: $(DONE)/%: requirements/%.txt $(DONE)/venv
+	$(BIN)/python -m pip install --quiet --requirement $<
+	@touch $@

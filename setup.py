@@ -1,0 +1,169 @@
+"""pip's build: the Python package and, where the ROS wheels exist, its compiled messages."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import Command, Distribution, find_packages, setup
+from setuptools.command.build import build
+from setuptools.errors import ExecError, SetupError
+
+ROOT = Path(__file__).resolve().parent
+SITE_PACKAGES = Path("lib", f"python3.{sys.version_info.minor}", "site-packages")
+
+# What the wheel takes from CMake's install: the generated Python, and files beside the ROS wheels'.
+GENERATED = ("msg/*.py", "*.so")
+PREFIX_FILES = (
+    "lib/*.so",
+    "lib/dep_ros/*",
+    "share/ament_index/resource_index/packages/*",
+    "share/ament_index/resource_index/rosidl_interfaces/*",
+    "share/dep_ros/package.xml",
+    "share/dep_ros/config/*",
+    "share/dep_ros/launch/*.py",
+    "share/dep_ros/msg/*",
+)
+# Only the installer knows the user's Python, and it writes that into bin/ alone.
+FORWARD_TO_BIN = '#!/bin/sh\nexec "$(dirname "$0")/../../bin/$(basename "$0")" "$@"\n'
+
+
+def wheels_exist() -> bool:
+    libc, version = platform.libc_ver()
+    return (
+        (sys.platform, platform.machine(), libc) == ("linux", "x86_64", "glibc")
+        and tuple(map(int, version.split(".")[:2])) >= (2, 28)
+        and sys.implementation.name == "cpython"
+        and sys.version_info < (3, 14)
+    )
+
+
+def ros_is_sourced() -> bool:
+    """Whether the shell has a ROS installation, whose libraries the wheels would shadow."""
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    return any(
+        Path(prefix, "share", "rclpy").is_dir() and not Path(prefix, "pyvenv.cfg").exists()
+        for prefix in filter(None, prefixes)
+    )
+
+
+def choose_wheels() -> str | None:
+    """The ROS distribution whose wheels to use, if any."""
+    default = "kilted" if wheels_exist() and not ros_is_sourced() else "none"
+    choice = os.environ.get("DEP_ROS_WHEELS") or default
+    if choice not in ("kilted", "jazzy", "none"):
+        sys.exit(f"DEP_ROS_WHEELS is {choice!r}. Set it to kilted, jazzy or none.")
+    return None if choice == "none" else choice
+
+
+def requirements(name: str | None) -> list[str]:
+    if name is None:
+        return []
+    lines = (ROOT / "requirements" / f"{name}.txt").read_text().splitlines()
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+def run_cmake(stage: Path) -> None:
+    """Build the CMake project against the ROS wheels, and install it under `stage`."""
+    import ament_package
+
+    if not shutil.which(os.environ.get("CXX", "c++").split()[0]):
+        raise SetupError(
+            "The ROS messages need a C++ compiler, and none was found. Install one "
+            "(`apt install g++`), or set DEP_ROS_WHEELS=none to go without live nodes."
+        )
+    # In an isolated build the wheels are not under sys.prefix.
+    site_packages = Path(ament_package.__file__).parents[1]
+    prefix = site_packages.parents[2]
+    libraries = [prefix / "lib", *site_packages.glob("ros_*.libs")]
+    environment = os.environ | {
+        "AMENT_PREFIX_PATH": str(prefix),
+        "CMAKE_PREFIX_PATH": str(prefix),
+        "LD_LIBRARY_PATH": os.pathsep.join(map(str, libraries)),
+        "PATH": os.pathsep.join([str(prefix / "bin"), os.environ.get("PATH", os.defpath)]),
+    }
+    options = [
+        "-GNinja",
+        "-Wno-dev",
+        "-DBUILD_TESTING=OFF",
+        "-DCMAKE_BUILD_TYPE=Release",
+        f"-DCMAKE_INSTALL_PREFIX={stage}",
+        f"-DPYTHON_INSTALL_DIR={SITE_PACKAGES}",
+        f"-DPython3_EXECUTABLE={sys.executable}",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        for arguments in (
+            ["-S", str(ROOT), "-B", folder, *options],
+            ["--build", folder, "--target", "install"],
+        ):
+            if subprocess.run(["cmake", *arguments], env=environment).returncode:
+                raise ExecError("The ROS messages did not build; CMake's reason is above.")
+
+
+class BuildMessages(Command):
+    """Adds the message definitions to the package and, with ROS wheels, all that CMake makes."""
+
+    editable_mode = False
+
+    def initialize_options(self) -> None:
+        self.build_lib = self.build_temp = None
+
+    def finalize_options(self) -> None:
+        self.set_undefined_options("build", ("build_lib",) * 2, ("build_temp",) * 2)
+
+    def run(self) -> None:
+        package = Path(self.build_lib, "dep_ros")
+        shutil.copytree(ROOT / "msg", package / "msg", dirs_exist_ok=True)
+        if WHEELS is None:
+            return
+        stage = Path(self.build_temp, "prefix").resolve()
+        shutil.rmtree(stage, ignore_errors=True)
+        run_cmake(stage)
+        for program in stage.glob("lib/dep_ros/*"):
+            program.write_text(FORWARD_TO_BIN)
+
+        staged_package = stage / SITE_PACKAGES / "dep_ros"
+        generated = [file for pattern in GENERATED for file in staged_package.glob(pattern)]
+        data = [file for pattern in PREFIX_FILES for file in stage.glob(pattern)]
+        if self.editable_mode:
+            # The checkout stays clean: the package finds these through its extended __path__.
+            data += generated
+        else:
+            for file in generated:
+                shutil.copy2(file, package / file.relative_to(staged_package))
+        self.distribution.data_files = [
+            (str(file.parent.relative_to(stage)), [str(file)]) for file in data
+        ]
+
+
+class Build(build):
+    sub_commands = [*build.sub_commands, ("build_messages", None)]  # noqa: RUF012
+
+
+class RosDistribution(Distribution):
+    """Tags the wheel for one platform when it holds compiled messages."""
+
+    def has_ext_modules(self) -> bool:
+        return WHEELS is not None
+
+    # The first is what a wheel's build asks, the second what an editable install asks.
+    has_data_files = has_data = has_ext_modules
+
+
+WHEELS = choose_wheels()
+
+setup(
+    version=ElementTree.parse(ROOT / "package.xml").findtext("version"),
+    packages=find_packages(include=["dep_ros", "dep_ros.*"]),
+    package_dir={"": "."},
+    include_package_data=True,
+    install_requires=requirements("python") + requirements(WHEELS),
+    extras_require={extra: requirements(extra) for extra in ("bench", "test")},
+    setup_requires=requirements(WHEELS and f"{WHEELS}-build"),
+    distclass=RosDistribution,
+    cmdclass={"build": Build, "build_messages": BuildMessages},
+)
