@@ -1,5 +1,10 @@
 """Sizes past which input is refused, so that no file or message can exhaust a node."""
 
+MAX_NETWORK_FILE_BYTES = 4_000_000
+MAX_YAML_DEPTH = 20
+# Counted with every alias expanded, so that a small file can't unfold into a huge one.
+MAX_YAML_VALUES = 300_000
+
 MAX_NODES = 1_000
 MAX_NAME_LENGTH = 255
 MAX_ROUNDS = 200
@@ -13,3 +18,6 @@ MAX_SITES_A_MESSAGE = 400_000
 MAX_COORDINATE = 1e8
 # A site's precision in 1/m²: a million points with a millimetre of noise each.
 MAX_PRECISION = 1e12
+
+MAX_CSV_BYTES = 1_000_000_000
+MAX_SCORED_STEPS = 2_000_000

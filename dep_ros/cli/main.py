@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from dep_ros.cli.score import score
+from dep_ros.cli.simulate import simulate
 from dep_ros.errors import InputError
 
 _STATUS_BAD_INPUT = 2
@@ -23,7 +25,7 @@ def _root() -> None:
 
 
 # In the order that --help lists them.
-for _command in ():
+for _command in (simulate, score):
     app.command()(_command)
 
 

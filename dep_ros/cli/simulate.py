@@ -1,0 +1,55 @@
+"""dep-ros simulate"""
+
+import shlex
+from collections.abc import Callable, Iterable, Iterator
+from typing import Annotated, TypeVar
+
+import typer
+
+from dep_ros.cli.options import OutOption, progress_bar
+
+_Item = TypeVar("_Item")
+
+
+def simulate(
+    scenario: Annotated[
+        str,
+        typer.Argument(help="plaza, dataset1, dataset2, comings, corridor, crowd or patches."),
+    ],
+    out: OutOption,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same run.")] = 0,
+    sensors: Annotated[int | None, typer.Option(metavar="N", help="How many sensors.")] = None,
+    links: Annotated[
+        str | None, typer.Option(metavar="SHAPE", help="complete, ring, line, star or random.")
+    ] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help="How many steps.")] = None,
+) -> None:
+    """Write a simulated recording: bag/, network.yaml, truth.csv and scoring.json."""
+    from dep_ros.evaluation import scenarios
+    from dep_ros.evaluation.score_files import RULES_FILE, TRUTH_FILE, write_truth
+    from dep_ros.network.file import dump_network
+    from dep_ros.recording.folder import RUN_FILES, claim, writing_to
+    from dep_ros.recording.writer import write_scans
+
+    run = scenarios.simulate(scenario, seed, sensors=sensors, links=links, steps=steps)
+    bag, network = out / "bag", out / "network.yaml"
+    with (
+        claim(out, [bag.name, network.name, TRUTH_FILE, RULES_FILE], stale=RUN_FILES),
+        writing_to(out),
+        progress_bar("Writing", len(run.scans)) as done,
+    ):
+        network.write_text(dump_network(run.network), encoding="utf-8")
+        truth = write_truth(out, run)
+        write_scans(bag, run.network, _counted(run.scans, done))
+    print(f"Wrote {len(run.times)} steps of {len(run.network.sensors)} sensors to {out}. Next:")
+    for command in (
+        ("track", bag, "--network", network, "--out", out / "run"),
+        ("score", out / "run", "--truth", truth),
+    ):
+        print("  dep-ros", shlex.join(map(str, command)))
+
+
+def _counted(items: Iterable[_Item], done: Callable[[float], None]) -> Iterator[_Item]:
+    for count, item in enumerate(items):
+        done(count)
+        yield item
