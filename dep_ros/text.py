@@ -3,7 +3,8 @@
 import codecs
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import islice
 from pathlib import Path
 
 from dep_ros.errors import InputError
@@ -18,6 +19,7 @@ _MARKS = (
 # What web pages and word processors put in place of spaces and minus signs, or add unseen.
 _LOOKALIKES = str.maketrans("\u00a0\u2007\u2009\u202f\u2212", "    -", "\ufeff\u200b")
 _LONGEST_QUOTE = 60
+_LONGEST_LISTING = 20
 
 
 def read_text(path: Path, what: str, max_bytes: int) -> str:
@@ -67,6 +69,18 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence to append to an error, with the nearest choice; empty if none is near."""
     match = nearest(name, choices)
     return "" if match is None else f" Did you mean {quoted(match)}?"
+
+
+def not_among(name: str, choices: Collection[str], plural: str) -> str:
+    """Such as "`lidr`, which is not one of the sensors. Did you mean `lidar`?"."""
+    advice = suggest(name, choices) or f" They are {listing(choices)}."
+    return f"{quoted(name)}, which is not one of the {plural}.{advice}"
+
+
+def listing(choices: Collection[str]) -> str:
+    """The first of the choices, for a message."""
+    more = ", …" if len(choices) > _LONGEST_LISTING else ""
+    return ", ".join(islice(choices, _LONGEST_LISTING)) + more
 
 
 def quoted(value: object) -> str:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pydantic import ValidationError
-
 from dep_ros.errors import InputError
 from dep_ros.network.schema import fields_of
+from dep_ros.network.validation import validate
 from dep_ros.settings import ListedObject, NodeSettings
+from dep_ros.text import quoted
 
 
 def to_parameters(settings: NodeSettings) -> dict[str, Any]:
@@ -26,20 +26,33 @@ def _flatten(data: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def from_parameters(values: Mapping[str, Any]) -> NodeSettings:
+    """Check a node's parameters. A value of None stands for one that is not set."""
+    given = {name: value for name, value in values.items() if value is not None}
     data: dict[str, Any] = {}
-    for name, value in values.items():
-        if value is not None:
-            *groups, key = name.split(".")
-            group = data
-            for part in groups:
-                group = group.setdefault(part, {})
-            group[key] = value
+    for name, value in given.items():
+        *headings, key = name.split(".")
+        group = data
+        for depth, heading in enumerate(headings, start=1):
+            if (outer := ".".join(headings[:depth])) in given:
+                raise InputError(f"{quoted(outer)} and {quoted(name)} are both set. Keep one.")
+            group = group.setdefault(heading, {})
+        group[key] = value
     if "objects" in data:
-        data["objects"] = [data["objects"][key] for key in sorted(data["objects"], key=int)]
-    try:
-        return NodeSettings.model_validate(data)
-    except ValidationError as error:
-        raise InputError(str(error)) from None
+        data["objects"] = _in_order(data["objects"])
+    data.setdefault("sensor", {})  # so that the error names the parameter that is missing
+    return validate(NodeSettings, data)
+
+
+def _in_order(objects: Any) -> list[Any]:
+    """ROS has no lists of groups, so objects go under their ids."""
+    if isinstance(objects, dict):
+        ids = [str(number) for number in range(1, len(objects) + 1)]
+        if objects.keys() == set(ids):
+            return [objects[key] for key in ids]
+    raise InputError(
+        "`objects` must be numbered from 1 with no gaps, as in `objects.1.position` and "
+        "`objects.2.position`."
+    )
 
 
 def describe_parameters() -> dict[str, str]:

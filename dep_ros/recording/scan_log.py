@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,7 +88,7 @@ def read_scan_log(path: Path) -> Iterator[tuple[str, Scan]]:
         for line in file:
             record = json.loads(line)
             offsets = np.frombuffer(base64.b64decode(record["offsets"]), "<f4").reshape(-1, 2)
-            coverage = {
+            coverage: dict[str, Any] = {
                 key: tuple(value) if isinstance(value, list) else value
                 for key, value in record["coverage"].items()
             }

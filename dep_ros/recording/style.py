@@ -5,7 +5,7 @@ import colorsys
 import numpy as np
 from numpy.typing import NDArray
 
-# 2**64 over the golden ratio: its multiples spread ids that are close together round the hue circle.
+# 2**64 over the golden ratio: its multiples spread neighbouring ids round the hue circle.
 _GOLDEN = 0x9E3779B97F4A7C15
 _LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # none that passes for a digit
 _LONGEST_NUMBER = 9_999
