@@ -147,10 +147,12 @@ class _Reader:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         start = error.context_mark.line + 1 if error.context_mark else line
         since = "" if start == line else f", {error.context} from line {start}"
+        text = "".join(self._text.split("\n")[line - 1 : line]).strip()
         return self._error(
             line,
-            f"This is not valid YAML ({error.problem}{since}). Check the indentation here and just "
-            "above, that brackets and quotes close, and that a space follows each colon.",
+            f"{quoted(text) if text else 'This'} is not valid YAML ({error.problem}{since}). "
+            "Check the indentation here and just above, "
+            "that brackets and quotes close, and that a space follows each colon.",
         )
 
     def _error(self, line: int, text: str) -> InputError:

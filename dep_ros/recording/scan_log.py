@@ -20,6 +20,10 @@ _POINTS_IN_A_SHORT_RUN = 200_000
 _MOST_POINTS, _FEWEST_POINTS = 2_000, 150
 
 
+def step_of(stamp: float, period: float) -> int:
+    return math.ceil(round(stamp / period, 3))
+
+
 def stride_for(steps: int, frames: int = MAX_FRAMES) -> int:
     """Steps a frame. A power of two, so that a longer run's frames are among a shorter run's."""
     return 1 << (max(steps - 1, 0) // frames).bit_length()
@@ -44,7 +48,7 @@ class ScanLog:
 
     def add(self, node: str, scan: Scan) -> None:
         """Offer a scan, which is written if no other follows it in its frame."""
-        step = math.ceil(round(scan.stamp / self._period, 3))
+        step = step_of(scan.stamp, self._period)
         if node in self._latest:
             last_step, last_scan = self._latest[node]
             self._steps[node] += step != last_step

@@ -1,6 +1,7 @@
 """How a track looks, the same on every node, in rviz and in the report."""
 
 import colorsys
+import hashlib
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,20 +13,19 @@ _LONGEST_NUMBER = 9_999
 _STDS_HOLDING_95_PERCENT = 2.4477
 
 
-def _scrambled(track_id: int) -> int:
-    return track_id * _GOLDEN % 2**64
-
-
 def colour_of(track_id: int) -> tuple[float, float, float]:
     """Red, green and blue from 0 to 1, bright enough for a dark background."""
-    return colorsys.hls_to_rgb(_scrambled(track_id) / 2**64, 0.62, 0.85)
+    hue = track_id * _GOLDEN % 2**64 / 2**64
+    blueness = max(0.0, 1 - 6 * abs(hue - 2 / 3))  # blue looks darkest, so it is made lighter
+    return colorsys.hls_to_rgb(hue, 0.62 + 0.14 * blueness, 0.85)
 
 
 def label_of(track_id: int) -> str:
     """A listed object's number, or four characters such as KT42 that stand for a long id."""
     if 0 <= track_id <= _LONGEST_NUMBER:
         return str(track_id)
-    letters, number = divmod((_scrambled(track_id) >> 24) % (100 * len(_LETTERS) ** 2), 100)
+    digest = hashlib.blake2b(str(track_id).encode(), digest_size=8).hexdigest()
+    letters, number = divmod(int(digest, 16) % (100 * len(_LETTERS) ** 2), 100)
     first, second = divmod(letters, len(_LETTERS))
     return f"{_LETTERS[first]}{_LETTERS[second]}{number:02d}"
 

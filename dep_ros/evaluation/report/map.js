@@ -1,0 +1,173 @@
+// The map. Plotly gives the axes, panning and zooming; a canvas takes what moves, as it redraws
+// thousands of points a frame with no need of WebGL.
+
+const TRAIL_FRAMES = 30;
+const ARROW_SECONDS = 1;
+
+async function createMap() {
+  const [axes, canvas] = [byId("axes"), byId("drawing")];
+  const pen = canvas.getContext("2d");
+  const [centreX, centreY] = data.centre;
+  const farthest = Math.abs(centreY) + data.size[1];
+  const margin = { l: 22 + 7 * Math.round(farthest).toString().length, r: 2, t: 2, b: 20 };
+  const fitted = (axis) => [-0.5, 0.5].map((side) => data.centre[axis] + side * data.size[axis]);
+  const ticks = { exponentformat: "none", separatethousands: true, ticklabelstandoff: 4 };
+  const layout = plotLayout(
+    margin,
+    { ...ticks, range: fitted(0) },
+    { ...ticks, range: fitted(1), scaleanchor: "x" },
+  );
+  await Plotly.newPlot(axes, [], { ...layout, dragmode: "pan" }, {
+    scrollZoom: true, displayModeBar: false, doubleClick: false, responsive: true,
+  });
+
+  let shown = null;
+  let ranges = {};
+  let scale, left, top; // pixels a metre, and where `data.centre` falls
+  const px = (place) => [left + place.x * scale, top - place.y * scale];
+
+  function redraw() {
+    if (!shown) return;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    const edge = (axis, end) => ranges[`${axis}.range[${end}]`] ?? axes.layout[axis].range[end];
+    const [wide, high] = [width - margin.l - margin.r, height - margin.t - margin.b];
+    scale = wide / (edge("xaxis", 1) - edge("xaxis", 0));
+    left = margin.l + (centreX - edge("xaxis", 0)) * scale;
+    top = margin.t + (edge("yaxis", 1) - centreY) * scale;
+    // Setting the size also clears the canvas and the pen.
+    canvas.width = width * devicePixelRatio;
+    canvas.height = height * devicePixelRatio;
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.rect(margin.l, margin.t, wide, high);
+    pen.clip();
+    pen.lineJoin = pen.lineCap = "round";
+
+    const { frame, node, layers } = shown;
+    const sensors = sensorsAt(frame);
+    if (layers.sensors) drawCoverages(sensors, node);
+    if (layers.links) drawLinks(sensors);
+    data.nodes.forEach((_, other) => {
+      if (layers.others && other !== node) dots(pointsAt(frame, other), theme["other-points"], 1.2);
+    });
+    if (layers.own) dots(pointsAt(frame, node), theme.text, 1.4);
+    if (layers.sensors) drawSensors(sensors, node);
+    if (layers.truth) drawTruth(frame);
+    if (layers.ellipses) tracksAt(frame, node).forEach(drawEllipse);
+    if (layers.tracks) drawTracks(frame, node);
+  }
+
+  function line(pixels, colour, width, alpha = 1) {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width, globalAlpha: alpha });
+    pen.beginPath();
+    for (const pixel of pixels) pen.lineTo(...pixel);
+    pen.stroke();
+  }
+
+  function dots(places, colour, radius) {
+    Object.assign(pen, { fillStyle: colour, globalAlpha: 1 });
+    for (const place of places) {
+      pen.beginPath();
+      pen.arc(...px(place), radius, 0, 2 * Math.PI);
+      pen.fill();
+    }
+  }
+
+  function label(text, [x, y], colour, weight = 600) {
+    Object.assign(pen, { fillStyle: colour, strokeStyle: theme.card, lineWidth: 3, globalAlpha: 1 });
+    pen.font = `${weight} 12px ${theme.font}`;
+    pen.strokeText(text, x, y);
+    pen.fillText(text, x, y);
+  }
+
+  function drawCoverages(sensors, chosen) {
+    sensors.forEach((sensor, node) => {
+      const { outlines, region } = data.shapes[sensor.shape];
+      const look = node === chosen ? [theme.accent, 1.2, 0.7] : [theme.quiet, 1, 0.22];
+      const [cos, sin] = [Math.cos(sensor.bearing), Math.sin(sensor.bearing)];
+      const place = ([x, y]) => ({ x: sensor.x + x * cos - y * sin, y: sensor.y + x * sin + y * cos });
+      for (const outline of outlines) line(outline.map(place).map(px), ...look);
+      if (region) {
+        const corners = [[0, 1], [2, 1], [2, 3], [0, 3], [0, 1]];
+        line(corners.map(([x, y]) => px({ x: region[x], y: region[y] })), ...look);
+      }
+    });
+  }
+
+  // A sensor with no known place is at NaN, where the canvas draws nothing.
+  function drawLinks(sensors) {
+    for (const ends of linksOf(sensors)) line(ends.map((n) => px(sensors[n])), theme.link, 1.5, 0.5);
+  }
+
+  function drawSensors(sensors, chosen) {
+    sensors.forEach((sensor, node) => {
+      const [x, y] = px(sensor);
+      label(data.nodes[node], [x + 10, y + 4], node === chosen ? theme.accent : theme.quiet);
+      pen.fillRect(x - 5, y - 5, 10, 10);
+    });
+  }
+
+  // The recent places of each row that is present now, oldest first.
+  function trails(frame, rowsAt, key) {
+    const found = new Map(rowsAt(frame).map((row) => [row[key], []]));
+    for (let past = Math.max(0, frame - TRAIL_FRAMES); past <= frame; past++) {
+      for (const row of rowsAt(past)) found.get(row[key])?.push(px(row));
+    }
+    return found;
+  }
+
+  function drawTruth(frame) {
+    for (const [name, trail] of trails(frame, truthAt, "name")) {
+      const [x, y] = trail.at(-1);
+      pen.setLineDash([2, 4]);
+      line(trail, theme.text, 1, 0.6);
+      pen.setLineDash([]);
+      line([[x, y - 8], [x + 8, y], [x, y + 8], [x - 8, y], [x, y - 8]], theme.text, 1.1, 0.9);
+      label(data.truthNames[name], [x + 8, y + 18], theme.quiet, 400);
+    }
+  }
+
+  function drawEllipse(track) {
+    const { colour } = styleOf(track);
+    Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: 1, globalAlpha: 0.15 });
+    pen.beginPath();
+    pen.ellipse(...px(track), track.length * scale, track.width * scale, -track.bearing, 0, 2 * Math.PI);
+    pen.fill();
+    pen.globalAlpha = 0.8;
+    pen.stroke();
+  }
+
+  function drawTracks(frame, node) {
+    const past = trails(frame, (when) => tracksAt(when, node), "style");
+    for (const track of tracksAt(frame, node)) {
+      const { colour, label: text } = styleOf(track);
+      const [x, y] = px(track);
+      const [dx, dy] = [track.vx, -track.vy].map((speed) => speed * ARROW_SECONDS * scale);
+      line(past.get(track.style), colour, 2, 0.6);
+      if (Math.hypot(dx, dy) > 8) {
+        const tip = [x + dx, y + dy];
+        const barb = (turn) => {
+          const angle = Math.atan2(dy, dx) + turn;
+          return [tip[0] - 6 * Math.cos(angle), tip[1] - 6 * Math.sin(angle)];
+        };
+        line([[x, y], tip, barb(0.5), tip, barb(-0.5)], colour, 1.6);
+      }
+      dots([track], colour, 4);
+      label(text, [x + 9, y - 9], colour);
+    }
+  }
+
+  // In the middle of a drag the new ranges are in the event, and not yet in the layout.
+  const follow = (newRanges) => {
+    ranges = newRanges;
+    redraw();
+  };
+  axes.on("plotly_relayouting", follow);
+  axes.on("plotly_afterplot", () => follow({}));
+  axes.on("plotly_relayout", () => follow({}));
+  byId("fit").onclick = () => Plotly.relayout(axes, { "xaxis.range": fitted(0), "yaxis.range": fitted(1) });
+
+  return (state) => {
+    shown = state;
+    redraw();
+  };
+}
