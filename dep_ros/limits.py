@@ -13,11 +13,16 @@ MAX_CLOUD_POINTS = 5_000_000
 MAX_SCANS_A_STEP = 256
 MAX_BLOCKS_A_MESSAGE = 20_000
 MAX_SITES_A_MESSAGE = 400_000
+MAX_SITE_MESSAGE_BYTES = 32_000_000
 
 # Metres from the frame's origin; wide enough for UTM and Earth-centred maps.
 MAX_COORDINATE = 1e8
-# A site's precision in 1/m²: a million points with a millimetre of noise each.
-MAX_PRECISION = 1e12
+# A site's precision times a birth cell's area: 1,000 points from a sensor with a hundredth of the
+# network's usual noise.
+MAX_PRECISION = 1e8
+MAX_LOG_EVIDENCE = 1e9
+# Fifteen digits, which spreadsheets and JavaScript hold exactly.
+MAX_TRACK_ID = 2**49 - 1
 
 MAX_CSV_BYTES = 1_000_000_000
 MAX_SCORED_STEPS = 2_000_000

@@ -1,0 +1,131 @@
+"""Finds the points near each track, so that the rest never enter the sampler."""
+
+import math
+
+import numpy as np
+
+from dep_ros.inference.gaussian import invert, quadratic, unpack
+from dep_ros.inference.jit import helper, kernel
+from dep_ros.inference.records import Floats, Indices, Records
+
+# Points sorted by cell, where each cell's points start, and the cells' side in metres. The grid
+# wraps round, so its size follows the number of points and not how far apart they lie.
+Grid = tuple[Floats, Indices, float]
+
+# A pairing of a track with a point near it. Edges are sorted by track.
+EDGE = np.dtype(
+    [
+        ("view", np.int64),
+        ("point", np.int64),  # numbered from 0 among the points that have an edge
+        ("x", np.float64),  # the point less the cavity's mean
+        ("y", np.float64),
+        ("precision", np.float64),  # of the point's noise
+        ("peak", np.float64),  # Λ·N(y; y, R) / clutter density: the odds at no distance
+        ("odds", np.float64),  # Λ·N(y; cavity mean, cavity covariance + R) / clutter density
+    ],
+    align=True,
+)
+
+# A point is left out if clutter explains it this many times better than the track does.
+_NEGLIGIBLE = 300.0
+_GATE_BOUNDS = (3.5**2, 6.0**2)  # squared Mahalanobis distances
+
+
+@helper
+def _width(starts: Indices) -> int:
+    return int(math.sqrt(len(starts) - 1) + 0.5)
+
+
+@kernel
+def build_grid(points: Floats, side: float) -> Grid:
+    width = 1
+    while 2 * width * width < len(points):
+        width *= 2
+    starts = np.zeros(width * width + 1, np.int64)
+    cells = np.empty(len(points), np.int64)
+    for j in range(len(points)):
+        column, row = math.floor(points[j, 0] / side), math.floor(points[j, 1] / side)
+        cells[j] = (row & (width - 1)) * width + (column & (width - 1))
+        starts[cells[j]] += 1
+    for cell in range(width * width):
+        starts[cell + 1] += starts[cell]
+    ordered = np.empty((len(points), 2))
+    for j in range(len(points)):
+        starts[cells[j]] -= 1
+        ordered[starts[cells[j]], 0] = points[j, 0]
+        ordered[starts[cells[j]], 1] = points[j, 1]
+    return ordered, starts, side
+
+
+@helper
+def points_near(
+    grid: Grid, x: float, y: float, reach_x: float, reach_y: float, found: Indices
+) -> int:
+    """Put the indices of the points in a box into `found`, until it is full. Returns how many."""
+    points, starts, side = grid
+    width = _width(starts)
+    left, bottom = math.floor((x - reach_x) / side), math.floor((y - reach_y) / side)
+    right = min(math.floor((x + reach_x) / side), left + width - 1)
+    top = min(math.floor((y + reach_y) / side), bottom + width - 1)
+    count = 0
+    for row in range(bottom, top + 1):
+        for column in range(left, right + 1):
+            cell = (row & (width - 1)) * width + (column & (width - 1))
+            for j in range(starts[cell], starts[cell + 1]):
+                if count == len(found):
+                    return count
+                found[count] = j
+                count += (abs(points[j, 0] - x) <= reach_x) & (abs(points[j, 1] - y) <= reach_y)
+    return count
+
+
+@kernel
+def gate(views: Records, grid: Grid, clutter: float) -> Records:
+    """Pair each track that is still in play with the points that it could have given."""
+    points = grid[0]
+    numbers = np.zeros(len(points), np.int64)  # from 1, so that 0 is "no edge yet"
+    nearby = np.empty(len(points), np.int64)
+    edges = np.empty(8 * len(views), EDGE)
+    count = numbered = 0
+    for k in range(len(views)):
+        view = views[k]
+        if view["hopeless"] or view["in_view"] == 0.0:
+            continue
+        x, y, xx, xy, yy = unpack(view["cavity"])
+        xx, yy = xx + view["noise"], yy + view["noise"]
+        ixx, ixy, iyy = invert(xx, xy, yy)
+        height = view["rate"] / (math.tau * math.sqrt(xx * yy - xy * xy) * clutter)
+        limit = min(max(2.0 * math.log(height * _NEGLIGIBLE), _GATE_BOUNDS[0]), _GATE_BOUNDS[1])
+        found = points_near(grid, x, y, math.sqrt(limit * xx), math.sqrt(limit * yy), nearby)
+        if count + found > len(edges):
+            grown = np.empty(2 * (count + found), EDGE)
+            for e in range(count):
+                grown[e] = edges[e]
+            edges = grown
+        for j in nearby[:found]:
+            dx, dy = points[j, 0] - x, points[j, 1] - y
+            distance = quadratic(ixx, ixy, iyy, dx, dy)
+            if distance <= limit:
+                if numbers[j] == 0:
+                    numbered += 1
+                    numbers[j] = numbered
+                edge = edges[count]
+                edge["view"], edge["point"], edge["x"], edge["y"] = k, numbers[j] - 1, dx, dy
+                edge["precision"] = 1.0 / view["noise"]
+                edge["peak"] = view["rate"] / (math.tau * view["noise"] * clutter)
+                edge["odds"] = height * math.exp(-0.5 * distance)
+                count += 1
+    return edges[:count]
+
+
+@helper
+def edge_ranges(views: Records, edges: Records) -> tuple[Indices, int]:
+    """Where each track's edges start, and how many points have an edge."""
+    starts = np.zeros(len(views) + 1, np.int64)
+    points = 0
+    for edge in edges:
+        starts[edge["view"] + 1] += 1
+        points = max(points, edge["point"] + 1)
+    for k in range(len(views)):
+        starts[k + 1] += starts[k]
+    return starts, points

@@ -1,0 +1,54 @@
+"""Compiles the kernels with numba, or leaves them as Python where numba is missing."""
+
+import functools
+import hashlib
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+try:
+    import numba
+except ImportError:
+    HAVE_NUMBA = False
+    warnings.warn(
+        "numba is missing, so tracking will be far slower. Install it with `pip install numba`.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+else:
+    HAVE_NUMBA = True
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but the flags that would let the compiler assume that no value is NaN or infinite.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+@functools.cache
+def _sources_digest() -> str:
+    folder = Path(__file__).parent
+    sources = [folder.parent / "limits.py", *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call, and keep the result on disk."""
+    if not HAVE_NUMBA:
+        return function
+    # numba checks only a kernel's own file for changes, not those of the kernels that it calls.
+    # It names cache files after the function, so a new name retires them.
+    function.__qualname__ += f"_{_sources_digest()}"
+    compile_with = functools.partial(numba.njit, error_model="numpy", fastmath=_FAST_MATH)
+    try:
+        return cast(Function, compile_with(cache=True)(function))
+    except RuntimeError:  # no folder that numba tries is writable
+        return cast(Function, compile_with()(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile `function` into the kernels that call it. From Python it stays a plain function."""
+    if HAVE_NUMBA:
+        options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
+        numba.extending.register_jitable(**options)(function)
+    return function

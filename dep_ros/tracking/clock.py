@@ -1,0 +1,101 @@
+"""The time of the scans' stamps, carried forward between scans by the node's own clock."""
+
+import math
+from collections import deque
+from statistics import median
+
+from dep_ros.tracking.scan import Scan
+
+_RATE_SAMPLES = 5
+_REAL_TIME = (0.8, 1.25)  # measured rates that are taken for jitter about 1
+_FASTEST = 100.0
+_MAX_SUSPECTS = 64
+
+
+class StampClock:
+    """Maps the node's clock, `now`, to stamp time.
+
+    A bag played without /clock may run fast or slow, so the rate between the two is measured.
+    """
+
+    def __init__(self, period: float) -> None:
+        self.rate = 1.0
+        self.newest_stamp = -math.inf  # of this node's own scans
+        self._period = period
+        self._anchor: tuple[float, float] | None = None  # (stamp time, now)
+        self._last_sample: tuple[float, float] | None = None
+        self._samples: deque[tuple[float, float]] = deque(maxlen=_RATE_SAMPLES)
+        self._lead = 0.0
+        self._suspects: list[tuple[Scan, float]] = []
+
+    @property
+    def is_set(self) -> bool:
+        return self._anchor is not None
+
+    def unset(self) -> None:
+        self._anchor, self.newest_stamp = None, -math.inf
+
+    def set(self, time: float, now: float) -> None:
+        self._anchor = time, now
+
+    def time(self, now: float) -> float:
+        assert self._anchor is not None
+        elapsed = now - self._anchor[1]
+        if self.rate > 1.0:  # a burst looks like a fast bag, so trust the rate for one gap only
+            return self._anchor[0] + min(self.rate * elapsed, max(elapsed, self._lead))
+        return self._anchor[0] + self.rate * elapsed
+
+    def when(self, time: float) -> float:
+        """The node's clock at a stamp time."""
+        assert self._anchor is not None
+        ahead = time - self._anchor[0]
+        return self._anchor[1] + (
+            ahead if self.rate > 1.0 and ahead > self._lead else ahead / self.rate
+        )
+
+    def measure(self, stamp: float, now: float) -> None:
+        """Learn the rate from any scan, whether or not its stamp is believed."""
+        last = self._last_sample
+        if last is not None and 0.0 <= stamp - last[0] < 0.9 * self._period:
+            return
+        self._last_sample = stamp, now
+        if last is None or stamp < last[0] or now <= last[1]:
+            return
+        self._samples.append(((stamp - last[0]) / (now - last[1]), stamp - last[0]))
+        if len(self._samples) >= 3:
+            rate = median(sample[0] for sample in self._samples)
+            real_time = _REAL_TIME[0] < rate < _REAL_TIME[1]
+            self.rate = 1.0 if real_time else min(max(rate, 1 / _FASTEST), _FASTEST)
+            self._lead = 1.2 * median(sample[1] for sample in self._samples)
+
+    def believe(self, stamp: float, now: float) -> int:
+        """Follow a plausible stamp. Returns how many doubted scans this gives up on."""
+        if stamp > self.newest_stamp:
+            self.newest_stamp = stamp
+            self.set(stamp, now)
+        return len(self.take_suspects()) if self._suspects else 0
+
+    def doubt(self, scan: Scan, now: float) -> tuple[bool, int]:
+        """Hold a scan whose stamp is far from the time. Returns whether the held scans now show
+        that the time itself has jumped, and how many were given up on.
+
+        They show it by keeping pace with the node's clock. A stray stamp has no followers, and the
+        backlog of a stalled link comes much faster.
+        """
+        dropped = 0
+        if self._suspects:
+            first, first_now = self._suspects[0]
+            advance, elapsed = scan.stamp - first.stamp, self.rate * (now - first_now)
+            backlog = self.newest_stamp < scan.stamp < self.time(now)
+            fastest = 1.5 * elapsed if backlog else _FASTEST * elapsed + self._period
+            if not 0.0 <= advance <= fastest or len(self._suspects) == _MAX_SUSPECTS:
+                dropped = len(self.take_suspects())
+            elif advance > 0.0 and elapsed >= min(0.5 * self._period, 0.25):
+                self._suspects.append((scan, now))
+                return True, 0
+        self._suspects.append((scan, now))
+        return False, dropped
+
+    def take_suspects(self) -> list[tuple[Scan, float]]:
+        suspects, self._suspects = self._suspects, []
+        return suspects

@@ -1,0 +1,133 @@
+"""The last few steps' sites, and the tracks that follow from them.
+
+The tracks are a pure function of the oldest prior and of the sites and offers held. Whatever comes
+late is put in its own step, and the steps since are filtered again, with no sampling.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dep_ros.inference import births, lifecycle, repair
+from dep_ros.inference.fusion import fuse
+from dep_ros.inference.motion import predict
+from dep_ros.inference.records import NO_TRACKS, SITE, TRACK, Records, join
+from dep_ros.limits import MAX_BLOCKS_A_MESSAGE
+from dep_ros.tracking.message import SiteBlock
+from dep_ros.tracking.model import Model
+from dep_ros.tracking.scan import Box
+
+EVERYWHERE: Box = (-math.inf, -math.inf, math.inf, math.inf)
+
+
+@dataclass(slots=True)
+class Step:
+    """The site table of one step."""
+
+    blocks: dict[tuple[str, int], SiteBlock] = field(default_factory=dict)
+    offers: dict[str, Records] = field(default_factory=dict)  # neighbours' tracks, by sender
+    prior: Records = field(default_factory=lambda: NO_TRACKS)
+    posterior: Records = field(default_factory=lambda: NO_TRACKS)
+
+
+class History:
+    """The steps from `oldest` to `newest`, and what neighbours have sent ahead of them."""
+
+    def __init__(self, model: Model, step: int) -> None:
+        """Start with the listed objects, if any, at the end of `step`."""
+        self.oldest = self.newest = self._first = step
+        self.horizon = EVERYWHERE
+        self._model = model
+        tracks, ages = model.listed_tracks(step)
+        start = join([self._predict(tracks[k : k + 1], age) for k, age in enumerate(ages)], TRACK)
+        self._steps = {step: Step(prior=start)}
+        self._stale = step  # the first step whose posterior is out of date
+
+    def __getitem__(self, step: int) -> Step:
+        if step not in self._steps:
+            self._steps[step] = Step()
+        return self._steps[step]
+
+    def extend(self, step: int) -> None:
+        """Predict up to `step`, and forget the steps that have grown too old."""
+        while self.newest < step:
+            tracks = self.posterior(self.newest)
+            self.newest += 1
+            self[self.newest].prior = self._predict(tracks, self._model.settings.period)
+            self._stale = self.newest
+            if self.newest - self.oldest > self._model.history:
+                del self._steps[self.oldest]
+                self.oldest += 1
+
+    def version(self, block: SiteBlock) -> int:
+        """The version held of the same scan's sites, or 0."""
+        step = self._steps.get(block.step)
+        held = step.blocks.get((block.sensor, block.scan)) if step else None
+        return held.version if held else 0
+
+    def put(self, block: SiteBlock) -> None:
+        blocks, key = self[block.step].blocks, (block.sensor, block.scan)
+        if len(blocks) < MAX_BLOCKS_A_MESSAGE or key in blocks:
+            blocks[key] = block
+            if block.step < self._stale:
+                self._stale = block.step
+
+    def offer(self, step: int, sender: str, tracks: Records) -> None:
+        """Note a neighbour's tracks as of `step`, unless they are known to add nothing."""
+        if step > self.newest or repair.lacks_any(self[step].posterior, tracks):
+            self[step].offers[sender] = tracks
+            self._stale = min(self._stale, step)
+
+    def prior(self, step: int, patience: int) -> Records:
+        """A step's prior. It takes in what came late only if that is within `patience` steps."""
+        if step - patience <= self._stale < step:
+            self.posterior(step - 1)
+        return self._steps[step].prior
+
+    def posterior(self, step: int) -> Records:
+        while self._stale <= step:
+            number, self._stale = self._stale, self._stale + 1
+            tracks = self._steps[number].posterior = self._update(number)
+            if number < self.newest:
+                self._steps[number + 1].prior = self._predict(tracks, self._model.settings.period)
+        return self._steps[step].posterior
+
+    def with_candidates(self, prior: Records, sites: Records, step: int) -> Records:
+        model = self._model
+        speed_std = model.settings.motion.speed_std
+        return births.add_candidates(
+            prior, sites, step, model.cell_size, model.birth_log_odds, speed_std
+        )
+
+    def _predict(self, tracks: Records, seconds: float) -> Records:
+        model = self._model
+        noise = model.settings.motion.process_noise
+        return predict(tracks, seconds, noise, model.survival, model.max_variance)
+
+    def _update(self, number: int) -> Records:
+        model, step = self._model, self._steps[number]
+        # One order of summation, so that equal tables give equal bits.
+        sites = join([step.blocks[key].sites for key in sorted(step.blocks)], SITE)
+        prior = self.with_candidates(step.prior, sites, number)
+        tracks = fuse(prior, sites, model.cell_size)
+        lifecycle.note_sightings(prior, tracks, number)
+        for sender in sorted(step.offers):
+            offers = step.offers[sender]
+            if repair.lacks_any(tracks, offers):
+                tracks = repair.adopt(tracks, offers, self._welcome(offers, number))
+        return lifecycle.cull(
+            tracks, number, model.cell_size, model.end_below, self.horizon, model.stride
+        )
+
+    def _welcome(self, offers: Records, number: int) -> Records:
+        """Which offers may bring in a track that this node lacks.
+
+        Not those of a track that ended here, unless it has been seen since: the sender has yet
+        to hear of its end. A sighting older than the history can't be checked for that.
+        """
+        newcomer = self.oldest == self._first
+        welcome = np.full(len(offers), newcomer) | (offers["seen"] > self.oldest)
+        for earlier in range(self.oldest, number):
+            repair.bar_ended(self._steps[earlier].posterior, offers, welcome)
+        return welcome

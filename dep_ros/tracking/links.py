@@ -1,0 +1,98 @@
+"""Who a node's neighbours are, which of them are alive, and which sites they still lack."""
+
+import functools
+import random
+from collections.abc import Iterable, Sequence
+
+from dep_ros.settings import NodeSettings
+from dep_ros.tracking.message import SiteBlock
+
+
+def random_tree(names: Sequence[str], seed: int, step: int) -> dict[str, tuple[str, ...]]:
+    """Each node's neighbours in one step's random tree: the same on every node."""
+    return _random_tree(tuple(names), seed, step)
+
+
+@functools.lru_cache(maxsize=16)
+def _random_tree(names: tuple[str, ...], seed: int, step: int) -> dict[str, tuple[str, ...]]:
+    # Only `random()` is promised to give the same numbers in every version of Python.
+    draw = random.Random(seed << 64 | step % 2**64).random
+    order = sorted(sorted(names), key=lambda _: draw())
+    tree: dict[str, tuple[str, ...]] = dict.fromkeys(order, ())
+    for count, name in enumerate(order[1:], start=1):
+        parent = order[int(draw() * count)]
+        tree[name] += (parent,)
+        tree[parent] += (name,)
+    return tree
+
+
+class Links:
+    """A neighbour that says nothing for a whole step is not waited for until it speaks again."""
+
+    def __init__(self, settings: NodeSettings) -> None:
+        self._settings = settings
+        self.configured: tuple[str, ...] = ()
+        self.linked: tuple[str, ...] = ()  # in the current step
+        self.live: tuple[str, ...] = ()
+        self._step = 0
+        self._silent: set[str] = set()
+        self._heard: set[str] = set()  # since the last step ended
+        self._progress: dict[str, tuple[int, int]] = {}
+        self._outbox: dict[tuple[str, int, int], tuple[SiteBlock, set[str]]] = {}
+        self.configure(settings.neighbours)
+
+    def configure(self, names: Iterable[str]) -> None:
+        self.configured = tuple(n for n in dict.fromkeys(names) if n != self._settings.name)
+        self._silent &= set(self.configured)
+        self.open(self._step)
+
+    def reset(self) -> None:
+        self._progress.clear()
+        self._outbox.clear()
+
+    def at(self, step: int) -> tuple[str, ...]:
+        """The neighbours in a step."""
+        settings = self._settings
+        if not settings.random_links:
+            return self.configured
+        tree = random_tree(settings.nodes, settings.seed, step)
+        return tuple([name for name in tree.get(settings.name, ()) if name in self.configured])
+
+    def open(self, step: int) -> None:
+        self._step, self.linked = step, self.at(step)
+        self._update_live()
+
+    def close(self) -> None:
+        self._silent.update(name for name in self.linked if name not in self._heard)
+        self._heard.clear()
+        self._update_live()
+
+    def hear(self, sender: str, step: int, round_: int) -> None:
+        self._heard.add(sender)
+        self._progress[sender] = max((step, round_), self._progress.get(sender, (step, 0)))
+        if sender in self._silent:
+            self._silent.remove(sender)
+            self._update_live()
+
+    def have_answered(self, step: int, round_: int) -> bool:
+        for name in self.live:
+            progress = self._progress.get(name)
+            if progress is None or progress < (step, round_):
+                return False
+        return True
+
+    def queue(self, block: SiteBlock, holders: Iterable[str] = ()) -> None:
+        """Send a block with the next message, unless all the neighbours are among its holders."""
+        self._outbox[block.sensor, block.step, block.scan] = block, {block.sensor, *holders}
+
+    def note_holders(self, block: SiteBlock, holders: Iterable[str]) -> None:
+        queued = self._outbox.get((block.sensor, block.step, block.scan))
+        if queued is not None:
+            queued[1].update(holders)
+
+    def take_blocks(self) -> tuple[SiteBlock, ...]:
+        queued, self._outbox = self._outbox.values(), {}
+        return tuple([block for block, holders in queued if not holders.issuperset(self.linked)])
+
+    def _update_live(self) -> None:
+        self.live = tuple([name for name in self.linked if name not in self._silent])

@@ -1,0 +1,63 @@
+"""The numbers that follow from a node's settings, worked out once."""
+
+import math
+
+import numpy as np
+
+from dep_ros.inference.records import TRACK, Records
+from dep_ros.limits import MAX_PRECISION
+from dep_ros.settings import NodeSettings
+
+_CELL_IN_NOISE_STDS = 2.5
+_BIRTHS_A_CELL_A_STEP = 1e-4
+_LIFETIME_IN_STEPS = 100
+_LISTED_LOG_ODDS = 7.0
+_DEADLINES_SHARE = 0.8  # of a period
+_HISTORY_SECONDS = 0.5
+_HISTORY_BOUNDS = (5, 50)  # steps
+
+
+class Model:
+    """The priors, thresholds and time limits of one node."""
+
+    def __init__(self, settings: NodeSettings) -> None:
+        births, motion, period = settings.births, settings.motion, settings.period
+        self.settings = settings
+        self.cell_size = births.cell_size or _CELL_IN_NOISE_STDS * settings.sensor.noise_std
+        cell_area = self.cell_size**2
+
+        birth_odds = _BIRTHS_A_CELL_A_STEP
+        if births.density is not None:
+            birth_odds = min(births.density * cell_area * period, 0.1)
+        self.birth_log_odds = math.log(birth_odds)
+        # A candidate must earn its next step, and one that has lost ground gets no more rounds.
+        self.end_below = min(self.birth_log_odds + 1.0, -3.0)
+        self.hopeless_below = self.birth_log_odds - 2.0
+        self.survival = math.exp(-period / (births.lifetime or _LIFETIME_IN_STEPS * period))
+        self.stride = period * (2.0 * motion.speed_std + math.sqrt(motion.process_noise * period))
+        self.max_variance = 1e8 * cell_area
+        self.max_precision = MAX_PRECISION / cell_area
+
+        # To flood to consensus, each EP iteration takes as many messages as the graph is wide.
+        floods = settings.method in ("dep-hub", "dep-flood")
+        self.messages_an_iteration = settings.diameter if floods else 1
+        self.messages = settings.rounds * self.messages_an_iteration
+        self.deadline = settings.round_deadline or _DEADLINES_SHARE * period / self.messages
+        # Steps are kept for as long as a site takes to cross the network, or a scan may be late.
+        crossing = math.ceil(settings.diameter / self.messages)
+        depth = max(crossing + 4, math.ceil(_HISTORY_SECONDS / period))
+        self.history = min(max(depth, _HISTORY_BOUNDS[0]), _HISTORY_BOUNDS[1])
+
+    def listed_tracks(self, step: int) -> tuple[Records, list[float]]:
+        """The listed objects as tracks, and how long before `step` the state of each holds."""
+        objects = self.settings.objects or ()
+        tracks = np.zeros(len(objects), TRACK)
+        tracks["id"] = np.arange(1, len(objects) + 1)
+        tracks["born"] = tracks["seen"] = step
+        tracks["log_odds"] = _LISTED_LOG_ODDS
+        for track, listed in zip(tracks, objects, strict=True):
+            track["mean"] = *listed.position, *listed.velocity
+            deviations = np.repeat([listed.position_std, listed.velocity_std], 2)
+            track["covariance"] = np.diag(deviations**2)
+        now = step * self.settings.period
+        return tracks, [0.0 if listed.time is None else now - listed.time for listed in objects]

@@ -1,0 +1,102 @@
+"""A sensor's object rate and clutter density: as given, or learned by online EM."""
+
+import math
+
+import numpy as np
+
+from dep_ros.health import Health
+from dep_ros.inference.records import Floats, Records
+from dep_ros.inference.sites import tally
+from dep_ros.settings import NodeSettings
+from dep_ros.tracking.coverage import area_of
+from dep_ros.tracking.scan import Scan
+
+_MEMORY = 0.995  # of the sums, from scan to scan
+_ESTABLISHED_LOG_ODDS = 2.0
+# Before any data: two objects' worth of one point each, and one false point.
+_PRIOR_RATE, _PRIOR_OBJECTS, _PRIOR_CLUTTER = 1.0, 2.0, 1.0
+_LEAST_RATE = 0.2
+# False points a birth cell. With none, any stray point would be a certain object.
+_LEAST_CLUTTER_GIVEN, _LEAST_CLUTTER_LEARNED = 1e-6, 2e-4
+_LEAST_EXTENT = 10.0  # cells
+_SUSPICIOUS = 30.0  # times the observed density
+_CHECK_EVERY = 10  # scans
+
+
+class Rates:
+    """`models` has rows of (Λ, noise variance): the sensor's, then each listed object's."""
+
+    def __init__(self, settings: NodeSettings, cell_size: float, health: Health) -> None:
+        self._sensor, self._health, self._cell_size = settings.sensor, health, cell_size
+        self._object_points, self._objects = _PRIOR_RATE * _PRIOR_OBJECTS, _PRIOR_OBJECTS
+        self._false_points, self._area = _PRIOR_CLUTTER, 0.0
+        self._extent = np.array([math.inf, math.inf, -math.inf, -math.inf])
+        self._scans = 0
+
+        def own(value: float | dict[str, float] | None) -> float | None:
+            return value.get(settings.name) if isinstance(value, dict) else value
+
+        objects = settings.objects or ()
+        rates = [None, *(own(listed.object_rate) for listed in objects)]
+        noises = [None, *(own(listed.noise_std) for listed in objects)]
+        self._follows_sensor = np.array([rate is None for rate in rates])
+        self.rate = self._sensor.object_rate or _PRIOR_RATE
+        self.models: Floats = np.column_stack(
+            [
+                [rate or self.rate for rate in rates],
+                [(noise or self._sensor.noise_std) ** 2 for noise in noises],
+            ]
+        )
+        health.object_rate, health.clutter_density = self.rate, self._sensor.clutter_density
+
+    def clutter(self, scan: Scan) -> float:
+        """The density of false points to assume in a scan."""
+        cell_area = self._cell_size**2
+        if self._sensor.clutter_density is not None:
+            return max(self._sensor.clutter_density, _LEAST_CLUTTER_GIVEN / cell_area)
+        if self._area:
+            density = self._false_points / self._area
+        else:  # nothing is explained yet
+            density = (self._false_points + len(scan.points)) / self._area_of(scan)
+        return max(density, _LEAST_CLUTTER_LEARNED / cell_area)
+
+    def learn(self, scan: Scan, views: Records) -> None:
+        """Take in how a scan's points were shared out in its last round."""
+        given_rate, given_clutter = self._sensor.object_rate, self._sensor.clutter_density
+        self._scans += 1
+        if given_rate is not None and given_clutter is not None and self._scans % _CHECK_EVERY:
+            return
+        explained, points, objects = tally(views, _ESTABLISHED_LOG_ODDS)
+        self._false_points = _MEMORY * self._false_points + max(len(scan.points) - explained, 0.0)
+        self._area = _MEMORY * self._area + self._area_of(scan)
+        if given_rate is None and objects:
+            self._object_points = _MEMORY * self._object_points + points
+            self._objects = _MEMORY * self._objects + objects
+            self.rate = max(self._object_points / self._objects, _LEAST_RATE)
+            self.models[self._follows_sensor, 0] = self._health.object_rate = self.rate
+        if given_clutter is None:
+            self._health.clutter_density = self.clutter(scan)
+        elif self._scans % _CHECK_EVERY == 0:
+            self._check(given_clutter)
+
+    def _check(self, given: float) -> None:
+        """Warn of a given density that is far off, once there are enough points to tell."""
+        expected, observed = given * self._area, self._false_points
+        if max(expected, observed) > _SUSPICIOUS * max(min(expected, observed), 3.0):
+            self._health.warn(
+                "clutter_density",
+                f"`clutter_density` is {given:.3g} points a m² a scan, but about "
+                f"{observed / self._area:.3g} is observed. Correct it, or leave it out to have "
+                "it learned.",
+            )
+
+    def _area_of(self, scan: Scan) -> float:
+        """The coverage, or the extent of all points so far if that is less."""
+        area = area_of(scan.coverage)
+        if scan.coverage.region is None:
+            if len(scan.points):
+                self._extent[:2] = np.minimum(self._extent[:2], scan.points.min(axis=0))
+                self._extent[2:] = np.maximum(self._extent[2:], scan.points.max(axis=0))
+            sides = np.maximum(self._extent[2:] - self._extent[:2], _LEAST_EXTENT * self._cell_size)
+            area = min(area, float(sides.prod()))
+        return max(area, self._cell_size**2)
