@@ -16,8 +16,8 @@ from dep_ros.recording.line_file import LineFile
 from dep_ros.tracking.scan import Coverage, Scan
 
 MAX_FRAMES = 3_000
-_POINTS_IN_A_SHORT_RUN = 200_000
-_MOST_POINTS, _FEWEST_POINTS = 2_000, 150
+_POINTS_IN_A_SHORT_RUN = 100_000
+_MOST_POINTS, _FEWEST_POINTS = 2_000, 100
 
 
 def step_of(stamp: float, period: float) -> int:

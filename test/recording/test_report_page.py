@@ -214,4 +214,4 @@ def test_an_hour_is_thinned_to_a_small_page(show, tmp_path, names, period):
     seek(page, page.get_attribute("#time", "max"))
     assert page.inner_text("#stamp") == "3600.000"
     assert colour_at(page, *states[10][:2]) == painted(10)
-    assert "a sample of" in page.inner_text("#stage")
+    assert "one step in" in page.inner_text("#stage")

@@ -73,8 +73,7 @@ def _notes(run: Run) -> Iterator[str]:
 
 def _thinning(run: Run) -> str:
     frames = "every step" if run.stride == 1 else f"one step in {run.stride}"
-    points = "a sample of" if run.points_thinned else "the points of"
-    return f"Showing {frames}, with {points} each sensor's last scan."
+    return f"Showing {frames}, with each sensor's last scan, thinned if it is large."
 
 
 def _figures(run: Run, score: RunScore | None) -> Iterator[tuple[str, str]]:

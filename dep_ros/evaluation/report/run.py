@@ -52,7 +52,6 @@ class Run:
     frames: list[dict[str, View]]
     step_seconds: "array[float]" = field(default_factory=lambda: array("f"))  # of every step
     went_back: bool = False  # in time; the last pass over each step is the one kept
-    points_thinned: bool = False
 
 
 def read_run(out: Path) -> Run:
@@ -90,7 +89,6 @@ def read_run(out: Path) -> Run:
     most_points = max(1, _MAX_POINTS // max(1, len(frames) * len(nodes)))
     for node, scan in read_scan_log(out / folder.SCANS):
         if (window := (step_of(scan.stamp, period) - 1) // stride) in frames:
-            run.points_thinned |= len(scan.points) > most_points
             points = thinned(scan.points, most_points)
             frames[window][node].scan = Scan(scan.stamp, points, scan.coverage)
     return run
