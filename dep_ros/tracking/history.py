@@ -11,8 +11,7 @@ import numpy as np
 
 from dep_ros.inference import births, lifecycle, repair
 from dep_ros.inference.fusion import fuse
-from dep_ros.inference.motion import predict
-from dep_ros.inference.records import NO_TRACKS, SITE, TRACK, Records, join
+from dep_ros.inference.records import NO_TRACKS, SITE, Records, join
 from dep_ros.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.tracking.message import SiteBlock
 from dep_ros.tracking.model import Model
@@ -39,9 +38,7 @@ class History:
         self.oldest = self.newest = self._first = step
         self.horizon = EVERYWHERE
         self._model = model
-        tracks, ages = model.listed_tracks(step)
-        start = join([self._predict(tracks[k : k + 1], age) for k, age in enumerate(ages)], TRACK)
-        self._steps = {step: Step(prior=start)}
+        self._steps = {step: Step(prior=model.listed_tracks(step))}
         self._stale = step  # the first step whose posterior is out of date
 
     def __getitem__(self, step: int) -> Step:
@@ -54,7 +51,7 @@ class History:
         while self.newest < step:
             tracks = self.posterior(self.newest)
             self.newest += 1
-            self[self.newest].prior = self._predict(tracks, self._model.settings.period)
+            self[self.newest].prior = self._model.predict(tracks)
             self._stale = self.newest
             if self.newest - self.oldest > self._model.history:
                 del self._steps[self.oldest]
@@ -90,7 +87,7 @@ class History:
             number, self._stale = self._stale, self._stale + 1
             tracks = self._steps[number].posterior = self._update(number)
             if number < self.newest:
-                self._steps[number + 1].prior = self._predict(tracks, self._model.settings.period)
+                self._steps[number + 1].prior = self._model.predict(tracks)
         return self._steps[step].posterior
 
     def with_candidates(self, prior: Records, sites: Records, step: int) -> Records:
@@ -99,11 +96,6 @@ class History:
         return births.add_candidates(
             prior, sites, step, model.cell_size, model.birth_log_odds, speed_std
         )
-
-    def _predict(self, tracks: Records, seconds: float) -> Records:
-        model = self._model
-        noise = model.settings.motion.process_noise
-        return predict(tracks, seconds, noise, model.survival, model.max_variance)
 
     def _update(self, number: int) -> Records:
         model, step = self._model, self._steps[number]

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from dep_ros.inference.motion import predict
 from dep_ros.inference.records import TRACK, Records
 from dep_ros.limits import MAX_PRECISION
 from dep_ros.settings import NodeSettings
 
 _CELL_IN_NOISE_STDS = 2.5
+_GRID_IN_NOISE_STDS = 6.0
 _BIRTHS_A_CELL_A_STEP = 1e-4
 _LIFETIME_IN_STEPS = 100
 _LISTED_LOG_ODDS = 7.0
@@ -24,6 +26,7 @@ class Model:
         births, motion, period = settings.births, settings.motion, settings.period
         self.settings = settings
         self.cell_size = births.cell_size or _CELL_IN_NOISE_STDS * settings.sensor.noise_std
+        self.grid_size = _GRID_IN_NOISE_STDS * settings.sensor.noise_std  # for gating
         cell_area = self.cell_size**2
 
         birth_odds = _BIRTHS_A_CELL_A_STEP
@@ -48,16 +51,25 @@ class Model:
         depth = max(crossing + 4, math.ceil(_HISTORY_SECONDS / period))
         self.history = min(max(depth, _HISTORY_BOUNDS[0]), _HISTORY_BOUNDS[1])
 
-    def listed_tracks(self, step: int) -> tuple[Records, list[float]]:
-        """The listed objects as tracks, and how long before `step` the state of each holds."""
+    def predict(self, tracks: Records, seconds: float | None = None) -> Records:
+        """The tracks some seconds later; by default, a period."""
+        settings = self.settings
+        seconds = settings.period if seconds is None else seconds
+        noise = settings.motion.process_noise
+        return predict(tracks, seconds, noise, self.survival, self.max_variance)
+
+    def listed_tracks(self, step: int) -> Records:
+        """The listed objects as tracks at the end of `step`."""
         objects = self.settings.objects or ()
         tracks = np.zeros(len(objects), TRACK)
         tracks["id"] = np.arange(1, len(objects) + 1)
         tracks["born"] = tracks["seen"] = step
         tracks["log_odds"] = _LISTED_LOG_ODDS
-        for track, listed in zip(tracks, objects, strict=True):
-            track["mean"] = *listed.position, *listed.velocity
+        for k, listed in enumerate(objects):
+            tracks["mean"][k] = *listed.position, *listed.velocity
             deviations = np.repeat([listed.position_std, listed.velocity_std], 2)
-            track["covariance"] = np.diag(deviations**2)
-        now = step * self.settings.period
-        return tracks, [0.0 if listed.time is None else now - listed.time for listed in objects]
+            tracks["covariance"][k] = np.diag(deviations**2)
+            if listed.time is not None:
+                age = step * self.settings.period - listed.time
+                tracks[k : k + 1] = self.predict(tracks[k : k + 1], age)
+        return tracks

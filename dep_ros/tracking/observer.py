@@ -25,7 +25,6 @@ from dep_ros.tracking.scan import Scan
 
 sample_tilted = gibbs.sample_tilted if HAVE_NUMBA else reference.sample_tilted
 
-_GRID_IN_NOISE_STDS = 6.0
 _FLOOR = -0.9  # shared among a step's sites, relative to the prior's precision
 _DAMPING = 0.5
 # Between rounds, late sites are filtered in only from this many steps back.
@@ -82,7 +81,7 @@ class Observer:
             self._health.drop("too many scans", warning=advice)
             return
         points = np.array(scan.points, np.float64, order="C").reshape(-1, 2)
-        grid = build_grid(points, _GRID_IN_NOISE_STDS * settings.sensor.noise_std)
+        grid = build_grid(points, self._model.grid_size)
         lag = max(step * settings.period - scan.stamp, 0.0)
         field, clutter = field_of(scan.coverage), self._rates.clutter(scan)
         held.append(Observation(scan, step, len(held), lag, grid, field, clutter, NO_VIEWS))

@@ -32,6 +32,7 @@ class Rates:
         self._false_points, self._area = _PRIOR_CLUTTER, 0.0
         self._extent = np.array([math.inf, math.inf, -math.inf, -math.inf])
         self._scans = 0
+        self.is_learning = None in (self._sensor.object_rate, self._sensor.clutter_density)
 
         def own(value: float | dict[str, float] | None) -> float | None:
             return value.get(settings.name) if isinstance(value, dict) else value
@@ -64,7 +65,7 @@ class Rates:
         """Take in how a scan's points were shared out in its last round."""
         given_rate, given_clutter = self._sensor.object_rate, self._sensor.clutter_density
         self._scans += 1
-        if given_rate is not None and given_clutter is not None and self._scans % _CHECK_EVERY:
+        if not self.is_learning and self._scans % _CHECK_EVERY:
             return
         explained, points, objects = tally(views, _ESTABLISHED_LOG_ODDS)
         self._false_points = _MEMORY * self._false_points + max(len(scan.points) - explained, 0.0)
