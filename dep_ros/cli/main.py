@@ -1,6 +1,7 @@
 """The dep-ros command: its subcommands, and how a user's mistake ends."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -19,8 +20,20 @@ app = typer.Typer(
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"dep-ros {version('dep_ros')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Track many objects across a network of sensors, with no central computer."""
 
 

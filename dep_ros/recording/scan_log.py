@@ -14,14 +14,11 @@ from numpy.typing import NDArray
 
 from dep_ros.recording.line_file import LineFile
 from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.steps import step_of
 
 MAX_FRAMES = 3_000
 _POINTS_IN_A_SHORT_RUN = 100_000
 _MOST_POINTS, _FEWEST_POINTS = 2_000, 100
-
-
-def step_of(stamp: float, period: float) -> int:
-    return math.ceil(round(stamp / period, 3))
 
 
 def stride_for(steps: int, frames: int = MAX_FRAMES) -> int:

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.recording import folder
-from dep_ros.recording.scan_log import MAX_FRAMES, read_scan_log, step_of, stride_for, thinned
+from dep_ros.recording.scan_log import MAX_FRAMES, read_scan_log, stride_for, thinned
 from dep_ros.tracking.scan import Scan
+from dep_ros.tracking.steps import step_of
 
 # What a page holds at most. Together they keep it under about 20 MB.
 _MAX_VIEWS = 40_000
