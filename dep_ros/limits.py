@@ -26,3 +26,10 @@ MAX_TRACK_ID = 2**49 - 1
 
 MAX_CSV_BYTES = 1_000_000_000
 MAX_SCORED_STEPS = 2_000_000
+
+# What a sensor remembers: frames in tf, poses a frame, and cells of learned background.
+MAX_FRAMES = 2_000
+MAX_POSES_A_FRAME = 5_000
+MAX_BACKGROUND_CELLS = 400_000
+# One message or chunk of a bag, once decompressed.
+MAX_RECORD_BYTES = 1 << 30

@@ -1,0 +1,131 @@
+"""The numbers inside ROS messages. Messages are duck-typed: rclpy's or rosbags'."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dep_ros.errors import InputError
+from dep_ros.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
+
+# PointField's datatypes as NumPy's.
+_FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], 1))
+_LONGEST_SWEEP = 1.0  # s; a driver that claims more has its time_increment wrong
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """A PointCloud2's usable points, in its own frame."""
+
+    xyz: NDArray[np.float64]  # (3, N)
+    invalid: int
+
+
+@dataclass(frozen=True)
+class Beams:
+    """A LaserScan's beams, in its own frame."""
+
+    angles: NDArray[np.float64]
+    ranges: NDArray[np.float64]  # infinite where nothing came back, 0 where something was too near
+    min_range: float
+    max_range: float
+    duration: float  # from the first beam to the last
+    invalid: int
+
+
+def seconds(stamp: Any) -> float:
+    """A builtin_interfaces/Time as one number."""
+    return float(stamp.sec) + float(stamp.nanosec) / 1e9
+
+
+def frame_name(frame_id: str) -> str:
+    """A frame's name without the leading slash that ROS 1 allowed."""
+    return frame_id.lstrip("/")
+
+
+def decode(message: Any) -> Cloud | Beams:
+    """Read a PointCloud2 or a LaserScan. Raises InputError if it contradicts itself."""
+    return _decode_laser(message) if hasattr(message, "ranges") else _decode_cloud(message)
+
+
+def _decode_cloud(message: Any) -> Cloud:
+    rows, columns = int(message.height), int(message.width)
+    point_step, row_step = int(message.point_step), int(message.row_step)
+    data = np.frombuffer(message.data, np.uint8)
+    count = rows * columns
+    _check_size(count)
+    if count == 0 and data.size == 0:
+        return Cloud(np.empty((3, 0)), 0)
+
+    # Many drivers leave row_step unset or stale. Where the points fill the data, it is not needed.
+    if data.size == count * point_step:
+        row_step = columns * point_step
+    elif count == 0 or row_step < columns * point_step or data.size != rows * row_step:
+        raise InputError(
+            f"its sizes contradict its data: height {rows}, width {columns}, point_step "
+            f"{point_step} and row_step {row_step}, but {data.size} bytes"
+        )
+
+    fields = {field.name: field for field in message.fields}
+    if "x" not in fields or "y" not in fields:
+        raise InputError(f"it needs the fields x and y, but has {list(fields)[:20]}")
+    xyz = np.zeros((3, rows, columns))
+    with np.errstate(invalid="ignore"):  # widening a signalling NaN
+        for axis, name in enumerate("xyz"):
+            if name in fields:
+                dtype = _field_type(fields[name], point_step, message.is_bigendian)
+                offset = int(fields[name].offset)
+                xyz[axis] = np.ndarray((rows, columns), dtype, data, offset, (row_step, point_step))
+    points = xyz.reshape(3, count)
+
+    usable = (np.abs(points) <= MAX_COORDINATE).all(axis=0)
+    # Lidars write a beam with no return as the origin. One point there may be a real detection.
+    at_origin = (points == 0).all(axis=0)
+    if np.count_nonzero(at_origin) > 1:
+        usable &= ~at_origin
+    return Cloud(points.compress(usable, axis=1), count - int(np.count_nonzero(usable)))
+
+
+def _field_type(field: Any, point_step: int, big_endian: bool) -> np.dtype[Any]:
+    if field.datatype not in _FIELD_TYPES:
+        raise InputError(f"its field {field.name} has the unknown datatype {field.datatype}")
+    dtype = np.dtype((">" if big_endian else "<") + _FIELD_TYPES[field.datatype])
+    if field.offset + dtype.itemsize > point_step:
+        raise InputError(
+            f"its field {field.name} at offset {field.offset} overruns the point_step {point_step}"
+        )
+    return dtype
+
+
+def _decode_laser(message: Any) -> Beams:
+    """Follow REP 117: only a range within the scanner's limits is a return."""
+    count = len(message.ranges)
+    _check_size(count)
+    first, increment = float(message.angle_min), float(message.angle_increment)
+    nearest, farthest = float(message.range_min), float(message.range_max)
+    if not abs(first) + abs(increment) * count < 100 or (count > 1 and increment == 0):
+        raise InputError(f"angle_min {first:g} and angle_increment {increment:g} give no bearings")
+    if count and not max(nearest, 0) < farthest:
+        raise InputError(f"no range lies between range_min {nearest:g} and range_max {farthest:g}")
+
+    with np.errstate(invalid="ignore"):
+        measured = np.asarray(message.ranges, np.float64)
+    returned = (measured > 0) & (measured >= nearest) & (measured <= min(farthest, MAX_COORDINATE))
+    ranges = np.where(returned, measured, math.inf)
+    ranges[measured == -math.inf] = 0.0
+    duration = float(message.time_increment) * (count - 1)
+    return Beams(
+        angles=first + increment * np.arange(count),
+        ranges=ranges,
+        min_range=max(nearest, 0.0),
+        max_range=farthest,
+        duration=duration if abs(duration) <= _LONGEST_SWEEP else 0.0,
+        invalid=int(np.count_nonzero(~returned & (measured != math.inf))),
+    )
+
+
+def _check_size(count: int) -> None:
+    if count > MAX_CLOUD_POINTS:
+        raise InputError(f"it has {count:,} points, and the limit is {MAX_CLOUD_POINTS:,}")

@@ -1,0 +1,155 @@
+"""One sensor's messages in, scans out: the same for a bag and for a live node."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dep_ros.errors import InputError
+from dep_ros.health import Health
+from dep_ros.sensing.background import Background
+from dep_ros.sensing.cells import Points, thin
+from dep_ros.sensing.decoding import Beams, Cloud, decode, frame_name, seconds
+from dep_ros.sensing.locator import Locator
+from dep_ros.sensing.projection import project_beams, project_cloud
+from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
+from dep_ros.settings import Sensor
+from dep_ros.tracking.estimate import Estimate
+from dep_ros.tracking.scan import Coverage, Scan
+
+POSE_WAIT = 0.2  # s for which a scan waits for its transform
+_MOST_WAITING = 64
+_DENSE_POINTS = 500  # a 3-D cloud with fewer is a list of detections, such as a radar's
+
+
+class _Pending(NamedTuple):
+    arrival: float
+    stamp: float
+    frame: str
+    returns: Cloud | Beams
+
+
+def is_dense(cloud: Cloud) -> bool:
+    """Whether a cloud samples surfaces in 3-D, as a lidar or depth camera does."""
+    return cloud.xyz.shape[1] >= _DENSE_POINTS and bool(np.ptp(cloud.xyz[2]) > 0)
+
+
+class SensorSource:
+    """Decodes, places, crops, clears of background and thins one sensor's messages."""
+
+    def __init__(
+        self, sensor: Sensor, frame: str, transforms: TransformBuffer, health: Health
+    ) -> None:
+        self._sensor = sensor
+        self._frame = frame_name(frame)
+        self._health = health
+        self._locator = Locator(sensor, self._frame, transforms)
+        self._pending: deque[_Pending] = deque()
+        self._background = self._new_background()
+        self._dense = bool(sensor.thin)
+        self._unstamped = False
+        self._estimate_time = -np.inf
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a scan is waiting for its transform, so that `poll` is worth calling."""
+        return bool(self._pending)
+
+    def add_message(self, message: Any, now: float) -> list[Scan]:
+        """Take a PointCloud2 or LaserScan, and return the scans that are ready."""
+        try:
+            returns = decode(message)
+        except InputError as error:
+            warning = f"Dropped a message on {self._sensor.topic}: {error}. Check its driver."
+            self._health.drop("malformed scan", warning=warning)
+            return self.poll(now)
+        if returns.invalid:
+            self._health.drop("invalid point", returns.invalid)
+        stamp = self._time_of(seconds(message.header.stamp), now)
+        if stamp is not None:
+            self._pending.append(_Pending(now, stamp, frame_name(message.header.frame_id), returns))
+        return self.poll(now)
+
+    def add_pose(self, message: Any) -> None:
+        """Take a PoseStamped, PoseWithCovarianceStamped or Odometry from `pose_topic`."""
+        if not self._locator.add_pose(message):
+            self._health.drop(
+                "malformed pose",
+                warning=f"Dropped a pose on {self._sensor.pose_topic}: it needs a finite position "
+                "and a unit quaternion.",
+            )
+
+    def poll(self, now: float) -> list[Scan]:
+        """The scans whose transform has come. Those that have waited too long are dropped."""
+        scans = []
+        while self._pending:
+            pending = self._pending[0]
+            overdue = abs(now - pending.arrival) >= POSE_WAIT or len(self._pending) > _MOST_WAITING
+            try:
+                scans.append(self._scan(pending, extrapolate=overdue))
+            except NoTransformError as error:
+                if not overdue:
+                    break
+                self._health.drop(
+                    "scan with no transform",
+                    warning=f"Dropped a scan on {self._sensor.topic}: {error}. Publish that "
+                    "transform, or give the sensor a `pose` or a `pose_topic`.",
+                )
+            self._pending.popleft()
+        return scans
+
+    def observe(self, estimate: Estimate) -> None:
+        """Take the node's tracks, so that the background doesn't swallow them."""
+        if estimate.time < self._estimate_time:  # the tracker has started again
+            self._background = self._new_background()
+        self._estimate_time = estimate.time
+        if self._background is not None:
+            self._background.movers.observe(estimate)
+
+    def reset(self) -> None:
+        """Forget the background, the poses and the scans that wait."""
+        self._pending.clear()
+        self._locator.reset()
+        self._background = self._new_background()
+        self._estimate_time = -np.inf
+
+    def _new_background(self) -> Background | None:
+        return Background(self._sensor.noise_std) if self._sensor.remove_background else None
+
+    def _time_of(self, stamp: float, now: float) -> float | None:
+        if self._sensor.stamps == "arrival":
+            return now
+        repeated, self._unstamped = self._unstamped, stamp == 0
+        if stamp != 0 or (abs(now) < 1 and not repeated):
+            return stamp
+        if not repeated:  # one zero may be the start of a simulation, on another clock than ours
+            self._health.drop("unstamped scan")
+            return None
+        self._health.warn(
+            "unstamped scan",
+            f"{self._sensor.topic} stamps its scans 0, a skew of {now:.1f} s from this node's "
+            "clock, so their arrival time is used. Mend the driver, or set `stamps: arrival`.",
+        )
+        return now
+
+    def _scan(self, pending: _Pending, extrapolate: bool) -> Scan:
+        points, coverage = self._project(pending, extrapolate)
+        if self._background is not None:
+            points = points[self._background.foreground(pending.stamp, points, coverage)]
+        if self._dense and self._sensor.thin is not False:
+            points = thin(points, self._sensor.noise_std)
+        return Scan(pending.stamp, np.ascontiguousarray(points), coverage)
+
+    def _project(self, pending: _Pending, extrapolate: bool) -> tuple[Points, Coverage]:
+        sensor, locate = self._sensor, self._locator.locate
+        _, stamp, frame, returns = pending
+        if isinstance(returns, Beams):
+            self._dense = True
+            start = locate(frame, stamp, extrapolate)
+            end = locate(frame, stamp + returns.duration, extrapolate)
+            return project_beams(returns, sensor, start, end)
+        self._dense = self._dense or is_dense(returns)
+        placed = frame == self._frame
+        nowhere = placed and sensor.pose is None and sensor.pose_topic is None
+        pose = None if nowhere else locate(frame, stamp, extrapolate)
+        return project_cloud(returns, sensor, pose, placed=placed, dense=self._dense)

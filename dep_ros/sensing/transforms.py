@@ -1,0 +1,71 @@
+"""The tf tree, for bags and live nodes alike."""
+
+from typing import Any
+
+import numpy as np
+
+from dep_ros.limits import MAX_FRAMES
+from dep_ros.sensing.decoding import frame_name, seconds
+from dep_ros.sensing.poses import Matrix, PoseHistory, read_pose
+
+
+class NoTransformError(LookupError):
+    """A pose is not known, or not yet. The message says what is missing."""
+
+
+class TransformBuffer:
+    """Recent transforms between frames, interpolated in time."""
+
+    def __init__(self) -> None:
+        self._links: dict[str, PoseHistory] = {}  # by child, the longest unheard first
+
+    def add(self, transform_stamped: Any, static: bool = False) -> None:
+        """Take a geometry_msgs/TransformStamped. One that is not a transform is ignored."""
+        header, transform = transform_stamped.header, transform_stamped.transform
+        parent, child = frame_name(header.frame_id), frame_name(transform_stamped.child_frame_id)
+        pose = read_pose(transform.translation, transform.rotation)
+        if pose is None or not parent or not child or parent == child:
+            return
+        stamp = seconds(header.stamp)
+        link = self._links.pop(child, None)
+        if link is None or (link.parent, link.static) != (parent, static):
+            link = PoseHistory(parent, static)
+        link.add(stamp, pose)
+        self._links[child] = link
+        if len(self._links) > MAX_FRAMES:
+            moving = (name for name, other in self._links.items() if not other.static)
+            del self._links[next(moving, child)]
+
+    def clear(self) -> None:
+        """Forget all but the static transforms, which are never sent again."""
+        self._links = {child: link for child, link in self._links.items() if link.static}
+
+    def lineage(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on up to the root of its tree."""
+        frames = [frame]
+        while (link := self._links.get(frames[-1])) and link.parent not in frames:
+            frames.append(link.parent)
+        return frames
+
+    def lookup(self, target: str, source: str, stamp: float, extrapolate: bool = False) -> Matrix:
+        """The matrix that takes points from `source` to `target` at that time."""
+        above_source, above_target = self.lineage(source), self.lineage(target)
+        common = next((frame for frame in above_source if frame in above_target), None)
+        if common is None:
+            raise NoTransformError(f"tf does not connect '{source}' to '{target}'")
+
+        def climb(frames: list[str]) -> Matrix:
+            matrix = np.eye(4)
+            for child in frames[: frames.index(common)]:
+                link = self._links[child]
+                step = link.at(stamp, extrapolate)
+                if step is None:
+                    raise NoTransformError(
+                        f"tf from '{source}' to '{target}' is not known at {stamp:.3f} s: the "
+                        f"newest pose of '{child}' is stamped {link.stamps[-1]:.3f} s"
+                    )
+                matrix = step @ matrix
+            return matrix
+
+        up = climb(above_source)
+        return up if common == target else np.linalg.solve(climb(above_target), up)
