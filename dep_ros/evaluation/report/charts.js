@@ -23,14 +23,17 @@ function createChart(chart, go) {
 
   const margin = { l: 44, r: 8, t: 4, b: 22 };
   const isCount = !chart.unit;
-  const trace = (y, line, more = {}) => ({
-    x, y, mode: frameCount > 1 ? "lines" : "markers", line: { shape: isCount ? "hvh" : "linear", ...line }, ...more,
-  });
-  const layout = plotLayout(
-    margin,
-    { range: [0, duration], ticksuffix: " s" },
-    { range: [-0.03 * highest, 1.08 * highest], nticks: 5, ticklabelstandoff: 4, dtick: isCount && highest < 5 ? 1 : undefined },
-  );
+  const [mode, shape] = [frameCount > 1 ? "lines" : "markers", isCount ? "hvh" : "linear"];
+  const trace = (y, line, more = {}) => ({ x, y, mode, line: { shape, ...line }, ...more });
+  // One slow step, such as the first, would flatten all the others on a linear axis.
+  const sorted = highs.filter(Boolean).sort((a, b) => a - b);
+  const yaxis =
+    chart.unit === "ms" && highest > 10 * sorted[sorted.length >> 1]
+      ? { type: "log", dtick: 1 }
+      : { range: [-0.03 * highest, 1.08 * highest], nticks: 5 };
+  if (isCount && highest < 5) yaxis.dtick = 1;
+  const xaxis = { range: [0, duration], ticksuffix: " s" };
+  const layout = plotLayout(margin, xaxis, yaxis);
   holder.onclick = (event) => {
     const box = holder.getBoundingClientRect();
     const share = (event.clientX - box.left - margin.l) / (box.width - margin.l - margin.r);
@@ -44,13 +47,18 @@ function createChart(chart, go) {
       const traces = [
         trace(lows, { width: 0 }),
         trace(highs, { width: 0 }, { fill: "tonexty", fillcolor: theme.band }),
-        trace(series((row) => row[node]), { width: 1.6, color: theme.accent }),
+        trace(
+          series((row) => row[node]),
+          { width: 1.6, color: theme.accent },
+        ),
         ...(truth ? [trace(truth, { width: 1.2, color: theme.text, dash: "3px,3px" })] : []),
       ];
       Plotly.react(plot, traces, layout, { staticPlot: true, responsive: true });
     }
     const value = values[frame * nodeCount + node];
-    reading.value = Number.isFinite(value) ? `${Number(value.toPrecision(isCount ? 6 : 3))} ${chart.unit}` : "–";
+    reading.value = Number.isFinite(value)
+      ? `${Number(value.toPrecision(isCount ? 6 : 3))} ${chart.unit}`
+      : "–";
     const share = x[frame] / duration;
     cursor.style.left = `calc(${margin.l}px + ${share} * (100% - ${margin.l + margin.r}px))`;
   };

@@ -66,7 +66,7 @@ function element(tag, properties = {}, ...children) {
 }
 
 function plotLayout(margin, xaxis, yaxis) {
-  const axis = { gridcolor: theme.grid, zeroline: false, automargin: false };
+  const axis = { gridcolor: theme.grid, zeroline: false, automargin: false, ticklabelstandoff: 4 };
   return {
     margin,
     paper_bgcolor: "rgba(0,0,0,0)",

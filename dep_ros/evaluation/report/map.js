@@ -11,15 +11,23 @@ async function createMap() {
   const farthest = Math.abs(centreY) + data.size[1];
   const margin = { l: 22 + 7 * Math.round(farthest).toString().length, r: 2, t: 2, b: 20 };
   const fitted = (axis) => [-0.5, 0.5].map((side) => data.centre[axis] + side * data.size[axis]);
-  const ticks = { exponentformat: "none", separatethousands: true, ticklabelstandoff: 4 };
+  const ticks = { exponentformat: "none", separatethousands: true };
   const layout = plotLayout(
     margin,
     { ...ticks, range: fitted(0) },
     { ...ticks, range: fitted(1), scaleanchor: "x" },
   );
-  await Plotly.newPlot(axes, [], { ...layout, dragmode: "pan" }, {
-    scrollZoom: true, displayModeBar: false, doubleClick: false, responsive: true,
-  });
+  await Plotly.newPlot(
+    axes,
+    [],
+    { ...layout, dragmode: "pan" },
+    {
+      scrollZoom: true,
+      displayModeBar: false,
+      doubleClick: false,
+      responsive: true,
+    },
+  );
 
   let shown = null;
   let ranges = {};
@@ -46,10 +54,9 @@ async function createMap() {
     const sensors = sensorsAt(frame);
     if (layers.sensors) drawCoverages(sensors, node);
     if (layers.links) drawLinks(sensors);
-    data.nodes.forEach((_, other) => {
-      if (layers.others && other !== node) dots(pointsAt(frame, other), theme["other-points"], 1.2);
-    });
-    if (layers.own) dots(pointsAt(frame, node), theme.text, 1.4);
+    const others = data.nodes.flatMap((_, other) => (other === node ? [] : pointsAt(frame, other)));
+    if (layers.others) drawPoints(others, theme["other-points"]);
+    if (layers.own) drawPoints(pointsAt(frame, node), theme.text);
     if (layers.sensors) drawSensors(sensors, node);
     if (layers.truth) drawTruth(frame);
     if (layers.ellipses) tracksAt(frame, node).forEach(drawEllipse);
@@ -63,8 +70,8 @@ async function createMap() {
     pen.stroke();
   }
 
-  function dots(places, colour, radius) {
-    Object.assign(pen, { fillStyle: colour, globalAlpha: 1 });
+  function dots(places, colour, radius, alpha = 1) {
+    Object.assign(pen, { fillStyle: colour, globalAlpha: alpha });
     for (const place of places) {
       pen.beginPath();
       pen.arc(...px(place), radius, 0, 2 * Math.PI);
@@ -73,10 +80,21 @@ async function createMap() {
   }
 
   function label(text, [x, y], colour, weight = 600) {
-    Object.assign(pen, { fillStyle: colour, strokeStyle: theme.card, lineWidth: 3, globalAlpha: 1 });
+    Object.assign(pen, {
+      fillStyle: colour,
+      strokeStyle: theme.card,
+      lineWidth: 3,
+      globalAlpha: 1,
+    });
     pen.font = `${weight} 12px ${theme.font}`;
     pen.strokeText(text, x, y);
     pen.fillText(text, x, y);
+  }
+
+  // Thick clutter is drawn smaller and fainter, so that it doesn't drown the tracks.
+  function drawPoints(points, colour) {
+    const weight = Math.max(0.4, Math.min(1, Math.sqrt(200 / points.length)));
+    dots(points, colour, 0.7 + weight, weight);
   }
 
   function drawCoverages(sensors, chosen) {
@@ -84,18 +102,36 @@ async function createMap() {
       const { outlines, region } = data.shapes[sensor.shape];
       const look = node === chosen ? [theme.accent, 1.2, 0.7] : [theme.quiet, 1, 0.22];
       const [cos, sin] = [Math.cos(sensor.bearing), Math.sin(sensor.bearing)];
-      const place = ([x, y]) => ({ x: sensor.x + x * cos - y * sin, y: sensor.y + x * sin + y * cos });
+      const place = ([x, y]) => ({
+        x: sensor.x + x * cos - y * sin,
+        y: sensor.y + x * sin + y * cos,
+      });
       for (const outline of outlines) line(outline.map(place).map(px), ...look);
       if (region) {
-        const corners = [[0, 1], [2, 1], [2, 3], [0, 3], [0, 1]];
-        line(corners.map(([x, y]) => px({ x: region[x], y: region[y] })), ...look);
+        const corners = [
+          [0, 1],
+          [2, 1],
+          [2, 3],
+          [0, 3],
+          [0, 1],
+        ];
+        line(
+          corners.map(([x, y]) => px({ x: region[x], y: region[y] })),
+          ...look,
+        );
       }
     });
   }
 
   // A sensor with no known place is at NaN, where the canvas draws nothing.
   function drawLinks(sensors) {
-    for (const ends of linksOf(sensors)) line(ends.map((n) => px(sensors[n])), theme.link, 1.5, 0.5);
+    for (const ends of linksOf(sensors))
+      line(
+        ends.map((n) => px(sensors[n])),
+        theme.link,
+        1.5,
+        0.5,
+      );
   }
 
   function drawSensors(sensors, chosen) {
@@ -121,7 +157,18 @@ async function createMap() {
       pen.setLineDash([2, 4]);
       line(trail, theme.text, 1, 0.6);
       pen.setLineDash([]);
-      line([[x, y - 8], [x + 8, y], [x, y + 8], [x - 8, y], [x, y - 8]], theme.text, 1.1, 0.9);
+      line(
+        [
+          [x, y - 8],
+          [x + 8, y],
+          [x, y + 8],
+          [x - 8, y],
+          [x, y - 8],
+        ],
+        theme.text,
+        1.1,
+        0.9,
+      );
       label(data.truthNames[name], [x + 8, y + 18], theme.quiet, 400);
     }
   }
@@ -130,7 +177,14 @@ async function createMap() {
     const { colour } = styleOf(track);
     Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: 1, globalAlpha: 0.15 });
     pen.beginPath();
-    pen.ellipse(...px(track), track.length * scale, track.width * scale, -track.bearing, 0, 2 * Math.PI);
+    pen.ellipse(
+      ...px(track),
+      track.length * scale,
+      track.width * scale,
+      -track.bearing,
+      0,
+      2 * Math.PI,
+    );
     pen.fill();
     pen.globalAlpha = 0.8;
     pen.stroke();
@@ -164,7 +218,8 @@ async function createMap() {
   axes.on("plotly_relayouting", follow);
   axes.on("plotly_afterplot", () => follow({}));
   axes.on("plotly_relayout", () => follow({}));
-  byId("fit").onclick = () => Plotly.relayout(axes, { "xaxis.range": fitted(0), "yaxis.range": fitted(1) });
+  byId("fit").onclick = () =>
+    Plotly.relayout(axes, { "xaxis.range": fitted(0), "yaxis.range": fitted(1) });
 
   return (state) => {
     shown = state;

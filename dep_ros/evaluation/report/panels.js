@@ -45,7 +45,8 @@ function createGraph(go) {
 
 function showTracks({ frame, node }) {
   const tracks = tracksAt(frame, node);
-  const decimals = Math.max(...data.size) > 200 || Math.max(...data.centre.map(Math.abs)) > 1e4 ? 1 : 2;
+  const decimals =
+    Math.max(...data.size) > 200 || Math.max(...data.centre.map(Math.abs)) > 1e4 ? 1 : 2;
   byId("listed").textContent = sensorsAt(frame)[node].stepped
     ? `${tracks.length} ${tracks.length === 1 ? "track" : "tracks"} on ${data.nodes[node]}`
     : `Nothing from ${data.nodes[node]} at this step`;

@@ -5,7 +5,10 @@ const COMFORTABLE_SECONDS = 90; // the first speed plays the whole run within th
 
 // The last frame at or before a time.
 function frameAt(seconds) {
-  return Math.max(0, data.elapsed.findLastIndex((elapsed) => elapsed <= seconds));
+  return Math.max(
+    0,
+    data.elapsed.findLastIndex((elapsed) => elapsed <= seconds),
+  );
 }
 
 async function startPlayer() {
