@@ -5,8 +5,11 @@ from typing import Annotated
 
 import typer
 
+from dep_ros.cli.bench import bench
+from dep_ros.cli.init import init
 from dep_ros.cli.score import score
 from dep_ros.cli.simulate import simulate
+from dep_ros.cli.track import track
 from dep_ros.errors import InputError
 
 _STATUS_BAD_INPUT = 2
@@ -38,7 +41,7 @@ def _root(
 
 
 # In the order that --help lists them.
-for _command in (simulate, score):
+for _command in (track, init, simulate, score, bench):
     app.command()(_command)
 
 

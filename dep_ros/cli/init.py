@@ -1,0 +1,30 @@
+"""dep-ros init"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from dep_ros.cli.options import BagArgument, progress_bar
+
+
+def init(
+    bag: BagArgument,
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="What to track: people, vehicles or vessels. Left out, the scene's size decides.",
+        ),
+    ] = None,
+) -> None:
+    """Print a commented network file that works for a bag."""
+    from dep_ros.recording.bag import Bag
+    from dep_ros.recording.draft import draft_network, preset_named
+
+    chosen = None if preset is None else preset_named(preset)
+    with Bag(bag) as opened, progress_bar("Reading", None):
+        text = draft_network(opened, chosen)
+    for note in opened.damage:
+        print(f"warning: {note}", file=sys.stderr)
+    print(text, end="")
