@@ -1,11 +1,13 @@
 """ROS messages for scans and tracks, built alike for rclpy and for bags."""
 
+import math
 from array import array
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from dep_ros.network.file import Network
 from dep_ros.settings import Sensor
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Scan
@@ -73,6 +75,30 @@ def sensor_cloud_message(
     x, y, yaw = sensor.pose
     rotation = np.array([[np.cos(yaw), -np.sin(yaw)], [np.sin(yaw), np.cos(yaw)]])
     return cloud_message(make, Scan(scan.stamp, (scan.points - (x, y)) @ rotation), name)
+
+
+def poses_message(make: MakeMessage, network: Network, time: float) -> Any:
+    """Simulated sensors' poses as a TFMessage, without which a viewer can't place their clouds."""
+    transforms = []
+    for name, sensor in network.sensors.items():
+        if sensor.pose is not None:
+            x, y, yaw = sensor.pose
+            transform = make(
+                "geometry_msgs/msg/Transform",
+                translation=make("geometry_msgs/msg/Vector3", x=x, y=y),
+                rotation=make(
+                    "geometry_msgs/msg/Quaternion", z=math.sin(yaw / 2), w=math.cos(yaw / 2)
+                ),
+            )
+            transforms.append(
+                make(
+                    "geometry_msgs/msg/TransformStamped",
+                    header=header_message(make, time, network.frame),
+                    child_frame_id=name,
+                    transform=transform,
+                )
+            )
+    return make("tf2_msgs/msg/TFMessage", transforms=transforms)
 
 
 def tracks_message(make: MakeMessage, estimate: Estimate, frame: str) -> Any:

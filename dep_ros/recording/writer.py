@@ -1,6 +1,5 @@
 """Writing rosbag2 folders in mcap, with the message definitions that Foxglove needs."""
 
-import math
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
@@ -21,8 +20,8 @@ from dep_ros.network.file import Network, node_settings
 from dep_ros.recording.markers import MarkerBuilder, Position
 from dep_ros.recording.messages import (
     cloud_message,
-    header_message,
     nanoseconds,
+    poses_message,
     sensor_cloud_message,
     tracks_message,
 )
@@ -76,36 +75,12 @@ def write_scans(folder: Path, network: Network, scans: Iterable[tuple[float, str
     """Write simulated (arrival time, node, scan) as a bag that `network` reads."""
     with closing(BagWriter(folder)) as bag:
         for index, (arrival, node, scan) in enumerate(scans):
-            if index == 0 and (poses := _poses_message(network, arrival)).transforms:
+            if index == 0 and (poses := poses_message(make_message, network, arrival)).transforms:
                 bag.write("/tf_static", arrival, poses, latched=True)
             sensor = network.sensors[node]
             topic = sensor.topic if sensor.topic.startswith("/") else f"/{node}/{sensor.topic}"
             cloud = sensor_cloud_message(make_message, scan, node, sensor, network.frame)
             bag.write(topic, arrival, cloud)
-
-
-def _poses_message(network: Network, time: float) -> Any:
-    """The sensors' poses, without which a viewer can't place their clouds."""
-    transforms = []
-    for name, sensor in network.sensors.items():
-        if sensor.pose is not None:
-            x, y, yaw = sensor.pose
-            transform = make_message(
-                "geometry_msgs/msg/Transform",
-                translation=make_message("geometry_msgs/msg/Vector3", x=x, y=y),
-                rotation=make_message(
-                    "geometry_msgs/msg/Quaternion", z=math.sin(yaw / 2), w=math.cos(yaw / 2)
-                ),
-            )
-            transforms.append(
-                make_message(
-                    "geometry_msgs/msg/TransformStamped",
-                    header=header_message(make_message, time, network.frame),
-                    child_frame_id=name,
-                    transform=transform,
-                )
-            )
-    return make_message("tf2_msgs/msg/TFMessage", transforms=transforms)
 
 
 class Recording:
