@@ -52,7 +52,7 @@ def report(tmp_path_factory):
     false track too, and dies after step 15."""
     out = tmp_path_factory.mktemp("run")
     healths = {"a": Health(scans=20), "b": Health()}
-    healths["b"].drop("late_scans", 1234, MARKUP)
+    healths["b"].drop("late scan", 1234, MARKUP)
     with (
         RunOutput(out, network_of(frame=MARKUP), healths) as output,
         (out / "truth.csv").open("w", newline="") as file,
@@ -110,7 +110,8 @@ def test_the_slider_and_the_choice_of_node_drive_the_whole_page(show, report):
     assert readings(page) == {
         "GOSPA": "0 m",
         "Objects": "1",
-        "Disagreement": "0.2 m",
+        "Disagreement: ids": "1",
+        "Disagreement: position": "0.2 m",
         "Step time": "4 ms",
         "Traffic": "2.5 kB",
     }
@@ -157,7 +158,7 @@ def test_figures_and_drops_are_told_and_users_text_stays_text(show, report):
     page = show(report)
     # a is exact; b has 15 steps of 0.4 m and a false track, and misses the object for 5.
     assert f"{(15 * 1.4 + 5 * 1) / 20 / 2:g} m" in page.inner_text("#figures")
-    assert "b\tlate scans\t1,234" in page.inner_text("#dropped")
+    assert "b\tlate scan\t1,234\tIt came after its step" in page.inner_text("#dropped")
     assert MARKUP in page.inner_text("#warnings")
     assert MARKUP in page.inner_text("#facts")
     assert page.title() == "dep_ros run report"
@@ -169,7 +170,8 @@ def test_a_run_with_no_tracks_or_no_steps_says_so(show, tmp_path):
         output.add_step("a", step_at(0.5, {}))
     page = show(write_report(tmp_path))
     assert "No frame has a track" in page.inner_text("body > .note")
-    assert list(readings(page)) == ["Objects", "Disagreement", "Step time", "Traffic"]
+    assert readings(page)["Objects"] == "0"
+    assert "GOSPA" not in readings(page)
 
     with RunOutput(tmp_path, network_of("a"), {}) as output:
         output.add_scan("a", scan_at(0.5))

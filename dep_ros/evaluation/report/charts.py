@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from dep_ros.evaluation.report.playback import packed
 from dep_ros.evaluation.report.run import Run, View
@@ -22,10 +22,13 @@ def charts_of(
     counts = [math.nan if view.tracks is None else len(view.tracks.ids) for view in views]
     milliseconds = [1e3 * view.slowest if view.steps else math.nan for view in views]
     kilobytes = [view.bytes_sent / view.steps / 1e3 if view.steps else math.nan for view in views]
-    apart = [distance for frame in run.frames for distance in _disagreements(frame)]
+    gaps = np.reshape([pair for frame in run.frames for pair in _disagreements(frame)], (-1, 2))
     charts = [
         _chart("Objects", "", "Tracks that the node reports.", counts),
-        _chart("Disagreement", "m", "Its track furthest from the nodes' mean for that id.", apart),
+        _chart("Disagreement: ids", "", "Tracks that another node has and it lacks.", gaps[:, 0]),
+        _chart(
+            "Disagreement: position", "m", "Its track furthest from the nodes' mean.", gaps[:, 1]
+        ),
         _chart("Step time", "ms", "Computing time of the frame's slowest step.", milliseconds),
         _chart("Traffic", "kB", "Sent in a step, each broadcast counted once.", kilobytes),
     ]
@@ -42,12 +45,13 @@ def charts_of(
             for view in frame.values()
         ]
         charts[0]["truth"] = packed(np.where(scored, [len(now.ids) for now in truth], np.nan))
-        note = f"Error against the truth, with a cutoff of {score.rules.cutoff:g} m."
+        where = "" if score.rules.box is None else " in its box"
+        note = f"Error against the truth{where}, with a cutoff of {score.rules.cutoff:g} m."
         charts.insert(0, _chart("GOSPA", "m", note, errors))
     return charts
 
 
-def _chart(title: str, unit: str, note: str, values: Sequence[float]) -> dict[str, Any]:
+def _chart(title: str, unit: str, note: str, values: ArrayLike) -> dict[str, Any]:
     return {"title": title, "unit": unit, "note": note, "values": packed(values)}
 
 
@@ -58,7 +62,8 @@ def _gospa(view: View, objects: Snapshot, time: float, rules: Rules) -> float:
     return score_node(timeline, [objects], [time], rules.cutoff, rules.box).gospa
 
 
-def _disagreements(frame: dict[str, View]) -> list[float]:
+def _disagreements(frame: dict[str, View]) -> list[tuple[float, float]]:
+    """For each node, the ids that it lacks, and the furthest that it is from the mean of an id."""
     held = [view.tracks for view in frame.values() if view.tracks is not None]
     ids = np.concatenate([tracks.ids for tracks in held])
     positions = np.concatenate([tracks.numbers[:, :2] for tracks in held])
@@ -66,11 +71,12 @@ def _disagreements(frame: dict[str, View]) -> list[float]:
     means: NDArray[np.float64] = np.zeros((len(distinct), 2))
     np.add.at(means, which, positions / holders[which, None])
 
-    def furthest(view: View) -> float:
+    def of_node(view: View) -> tuple[float, float]:
         if view.tracks is None:
-            return math.nan
+            return math.nan, math.nan
         errors = view.tracks.numbers[:, :2] - means[np.searchsorted(distinct, view.tracks.ids)]
         # Rounded to what tracks.csv holds, so that agreement charts as zero.
-        return round(float(np.hypot(*errors.T).max(initial=0.0)), 5)
+        furthest = round(float(np.hypot(*errors.T).max(initial=0.0)), 5)
+        return len(distinct) - len(errors), furthest
 
-    return [furthest(view) for view in frame.values()]
+    return [of_node(view) for view in frame.values()]

@@ -135,9 +135,12 @@ async function createMap() {
   }
 
   function drawSensors(sensors, chosen) {
-    sensors.forEach((sensor, node) => {
-      const [x, y] = px(sensor);
-      label(data.nodes[node], [x + 10, y + 4], node === chosen ? theme.accent : theme.quiet);
+    const pixels = sensors.map(px);
+    pixels.forEach(([x, y], node) => {
+      // Sensors on one mount have their names one under another.
+      const above = pixels.slice(0, node).filter(([u, v]) => Math.hypot(u - x, v - y) < 12).length;
+      const colour = node === chosen ? theme.accent : theme.quiet;
+      label(data.nodes[node], [x + 10, y + 4 + 14 * above], colour);
       pen.fillRect(x - 5, y - 5, 10, 10);
     });
   }

@@ -20,6 +20,17 @@ _NOTE_BY_STATUS = {
     "interrupted": "The run was interrupted. This page shows the steps that it finished.",
     "failed": "The run failed. This page shows the steps that it finished.",
 }
+# The drops that are too ordinary to come with a warning of their own.
+_WHY_BY_DROP = {
+    "duplicate scan": "It repeated an earlier scan's stamp and points.",
+    "invalid point": "It was not a measurement: NaN, say, or outside the sensor's limits.",
+    "late scan": "It came after its step had ended.",
+    "skipped scan": "Its step was over before the node could use it.",
+    "stale site": "It came for a step older than the node still keeps.",
+    "stray stamp": "The scan's stamp was far from the others.",
+    "undecodable message": "Its bytes in the bag are damaged.",
+    "unstamped scan": "Its stamp was zero.",
+}
 
 
 def render(run: Run, score: RunScore | None, notes: Sequence[str], data: dict[str, Any]) -> str:
@@ -108,12 +119,12 @@ def _nodes_table(run: Run, score: RunScore | None) -> str:
 
 def _dropped_table(run: Run) -> str:
     rows = [
-        [name, reason.replace("_", " "), _number(count)]
+        [name, reason, _number(count), _WHY_BY_DROP.get(reason, "See the warnings.")]
         for name, node in run.summary["nodes"].items()
         for reason, count in node["dropped"].items()
         if count
     ]
-    return _table("words", ["Node", "What and why", "Count"], rows, "Nothing was dropped.")
+    return _table("words", ["Node", "What", "Count", "Why"], rows, "Nothing was dropped.")
 
 
 def _warnings_table(run: Run) -> str:
