@@ -16,6 +16,7 @@ from made_up_runs import LONG_ID, UTM, network_of, scan_at, step_at
 
 from dep_ros.errors import InputError
 from dep_ros.health import Health
+from dep_ros.network.file import load_network
 from dep_ros.recording import scan_log
 from dep_ros.recording.folder import RUN_FILES, claim
 from dep_ros.recording.output import RunOutput
@@ -60,6 +61,8 @@ def test_the_files_hold_what_was_added(tmp_path):
     assert found["span"] == [1620205606.5, 1620205607.0]
     assert [node["scans"] for node in found["nodes"].values()] == [9, 0]
     assert found["nodes"]["a"]["dropped"] == {"late": 2}
+    (tmp_path / "again.yaml").write_text(json.dumps(found["network"]))
+    assert load_network(tmp_path / "again.yaml") == network_of()
 
 
 @pytest.mark.parametrize(
