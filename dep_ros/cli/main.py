@@ -6,7 +6,10 @@ from typing import Annotated
 import typer
 
 from dep_ros.cli.bench import bench
+from dep_ros.cli.demo import demo
 from dep_ros.cli.init import init
+from dep_ros.cli.replay import replay
+from dep_ros.cli.run import RUN_SETTINGS, run
 from dep_ros.cli.score import score
 from dep_ros.cli.simulate import simulate
 from dep_ros.cli.track import track
@@ -41,8 +44,8 @@ def _root(
 
 
 # In the order that --help lists them.
-for _command in (track, init, simulate, score, bench):
-    app.command()(_command)
+for _command in (demo, run, replay, track, init, simulate, score, bench):
+    app.command(context_settings=RUN_SETTINGS if _command is run else None)(_command)
 
 
 def main() -> None:

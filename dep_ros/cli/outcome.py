@@ -1,0 +1,62 @@
+"""What a command that tracks a bag tells the user, as it goes and at its end."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+import typer
+
+from dep_ros.cli.score import print_score
+from dep_ros.errors import InputError
+from dep_ros.health import Health
+
+_STATUS_INTERRUPTED = 130
+
+
+class Outcome:
+    """Make it before the run: a bad truth file is then refused before any file is replaced."""
+
+    def __init__(self, out: Path, truth: Path | None, cutoff: float | None, report: bool) -> None:
+        from dep_ros.evaluation.score_files import read_truth, scoring_rules
+
+        if truth is not None:
+            read_truth(truth)
+            scoring_rules(truth, cutoff)
+        self.out, self.truth, self._cutoff, self._report = out, truth, cutoff, report
+        self._kinds: set[tuple[str, str]] = set()
+        self._texts: set[str] = set()
+
+    def show_warnings(self, healths: Mapping[str, Health]) -> None:
+        """Print each node's first warning of each kind, and no text twice."""
+        for node, health in healths.items():
+            for kind, text in health.warnings.items():
+                if (node, kind) not in self._kinds and text not in self._texts:
+                    print(f"warning: {node}: {text}", file=sys.stderr)
+                    self._texts.add(text)
+                self._kinds.add((node, kind))
+
+    def conclude(self, bag: Path, healths: Mapping[str, Health], interrupted: bool) -> None:
+        """Write the report, and print the counts, the score and where the files are."""
+        from dep_ros.evaluation.report import write_report
+        from dep_ros.evaluation.score_files import score_run
+        from dep_ros.recording.folder import TRACKS
+
+        out = self.out
+        if interrupted:
+            print(f"Interrupted. What was finished is in {out / TRACKS}", file=sys.stderr)
+            raise typer.Exit(_STATUS_INTERRUPTED)
+        if not any(health.scans for health in healths.values()):
+            causes = (text for health in healths.values() for text in health.warnings.values())
+            raise InputError(" ".join([f"No scan in {bag} could be used.", *dict.fromkeys(causes)]))
+        self.show_warnings(healths)
+        # Before anything is printed, so that a closed pipe doesn't cost the report.
+        report = write_report(out, self.truth, self._cutoff) if self._report else None
+        for node, health in healths.items():
+            drops = ", ".join(f"{why} ({count:,})" for why, count in sorted(health.dropped.items()))
+            counts = f"{node}: {health.scans:,} scans, {health.steps:,} steps"
+            print(f"{counts}; dropped {drops}" if drops else counts)
+        if self.truth is not None:
+            print_score(score_run(out, self.truth, self._cutoff))
+        print(f"Tracks: {out / TRACKS}")
+        if report is not None:
+            print(f"Report: {report}")

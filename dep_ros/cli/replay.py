@@ -1,0 +1,83 @@
+"""dep-ros replay"""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dep_ros.cli.live import (
+    MethodOption,
+    RateOption,
+    checked_rate,
+    load_live_network,
+    node_failures,
+    require_ros,
+)
+from dep_ros.cli.options import (
+    BagArgument,
+    CutoffOption,
+    NetworkOption,
+    NoReportOption,
+    OutOption,
+    RecordOption,
+    TruthOption,
+    progress_bar,
+)
+from dep_ros.cli.outcome import Outcome
+from dep_ros.health import Health
+
+if TYPE_CHECKING:
+    from dep_ros.network.file import Network
+
+
+def replay(
+    bag: BagArgument,
+    network: NetworkOption,
+    out: OutOption,
+    rate: RateOption = 1.0,
+    method: MethodOption = None,
+    truth: TruthOption = None,
+    cutoff: CutoffOption = None,
+    record: RecordOption = False,
+    no_report: NoReportOption = False,
+) -> None:
+    """Play a bag to live nodes on this computer, and record what they publish."""
+    rate = checked_rate(rate)
+    settings = load_live_network(network, method)
+    require_ros()
+    play(bag, settings, rate, Outcome(out, truth, cutoff, not no_report), record, [network])
+
+
+def play(
+    path: Path,
+    network: "Network",
+    rate: float,
+    outcome: Outcome,
+    record: bool,
+    other_inputs: Sequence[Path] = (),
+) -> None:
+    """Run the nodes on a bag, and say how it went."""
+    from dep_ros.recording.bag import Bag
+    from dep_ros.recording.output import RunOutput
+    from dep_ros.ros.domain import private_domain
+    from dep_ros.ros.replay import Replay
+    from dep_ros.ros.signals import stop_requests
+    from dep_ros.tracking.warm_up import warm_up
+
+    healths = {name: Health() for name in network.sensors}
+    inputs = [each for each in (path, outcome.truth, *other_inputs) if each is not None]
+    output = RunOutput(outcome.out, network, healths, record=record, inputs=inputs)
+
+    def on_progress(seconds: float) -> None:
+        done(seconds)
+        outcome.show_warnings(healths)
+
+    with node_failures(), Bag(path) as bag, private_domain() as domain:
+        playback = Replay(bag, network)
+        with progress_bar("Compiling", None):
+            warm_up()  # once here, not in every node, if the kernels aren't cached yet
+        with stop_requests() as stop, output, progress_bar("Playing", bag.end - bag.start) as done:
+            nodes = ", ".join(healths)
+            print(f"Starting {nodes} on loopback, with ROS_DOMAIN_ID={domain}.", file=sys.stderr)
+            playback.play(output, healths, rate, stop, on_progress)
+    outcome.conclude(path, healths, stop.is_set())

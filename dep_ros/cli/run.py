@@ -1,0 +1,58 @@
+"""dep-ros run"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dep_ros.cli.live import MethodOption, load_live_network, node_failures, require_ros
+from dep_ros.errors import InputError
+
+# `--only a b` and `--ros-args ...` take any number of words, which the parser hands over untouched.
+RUN_SETTINGS = {"allow_extra_args": True, "ignore_unknown_options": True}
+
+
+def run(
+    context: typer.Context,
+    network: Annotated[Path, typer.Argument(metavar="NETWORK", help="The network file.")],
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME ...", help="Start just these nodes: this computer's share."),
+    ] = None,
+    method: MethodOption = None,
+) -> None:
+    """Run live nodes on your own topics, until Ctrl-C.
+
+    They follow your ROS environment. Anything after --ros-args goes to every node, as in
+    `--ros-args -p use_sim_time:=true -r /tf:=/robot/tf`.
+    """
+    from dep_ros.ros.processes import NodeError, NodeProcesses
+    from dep_ros.ros.share import share_of
+    from dep_ros.ros.signals import stop_requests
+
+    names, ros_args = _split_words(only or [], context.args)
+    nodes = share_of(load_live_network(network, method), names)
+    require_ros()
+    with node_failures(), stop_requests() as stop, NodeProcesses(nodes, ros_args) as processes:
+        while not stop.is_set():
+            for _, item in processes.listen(0.2):
+                if isinstance(item, NodeError):
+                    if not processes.running:
+                        raise item
+                    print(f"warning: {item} The others carry on.", file=sys.stderr)
+
+
+def _split_words(only: list[str], words: list[str]) -> tuple[list[str], list[str]]:
+    """The names of the nodes to start, and the arguments for ROS."""
+    end = words.index("--ros-args") if "--ros-args" in words else len(words)
+    for word in words[:end]:
+        if word.startswith("-") or not only:
+            raise InputError(
+                f"`run` doesn't take {word!r}. It takes a network file, --only NAME ..., "
+                "--method NAME and, last, --ros-args ..."
+            )
+    names = [name for word in only + words[:end] for name in word.replace(",", " ").split()]
+    if only and not names:
+        raise InputError("--only names no node. Give a sensor's name, or leave it out for all.")
+    return names, words[end + 1 :]
