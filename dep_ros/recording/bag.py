@@ -15,18 +15,12 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from dep_ros.errors import InputError
+from dep_ros.health import Health
 from dep_ros.network.file import Network
 from dep_ros.recording.salvage import SALVAGERS, Channel, Record, decompress, decompress_file
 from dep_ros.recording.storage import BagFile
+from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE
 from dep_ros.text import listing, suggest
-
-SCAN_TYPES = ("sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan")
-POSE_TYPES = (
-    "geometry_msgs/msg/PoseStamped",
-    "geometry_msgs/msg/PoseWithCovarianceStamped",
-    "nav_msgs/msg/Odometry",
-)
-TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 _KINDS = "a ROS 1 .bag, a rosbag2 folder, or a lone .mcap or .db3"
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -113,6 +107,13 @@ class Bag:
                     self.damage.append(note)
             else:
                 yield time / 1e9, channel.topic, message
+
+    def report_damage(self, topic: str, health: Health) -> None:
+        """Tell the node that has read a topic what it missed."""
+        if self.undecodable[topic]:
+            health.drop("undecodable message", self.undecodable[topic])
+        if self.damage:
+            health.warn("damaged bag", " ".join(self.damage))
 
     def _check_topic(self, node: str, key: str, topic: str, types: tuple[str, ...]) -> None:
         name, fitting = self.resolve(node, topic), self.topics_of(*types)

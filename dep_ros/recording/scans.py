@@ -1,12 +1,14 @@
 """A bag and a network as the stream of scans that the trackers take."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
+from typing import Any
 
 from dep_ros.health import Health
 from dep_ros.network.file import Network
-from dep_ros.recording.bag import TF_TYPE, Bag
+from dep_ros.recording.bag import Bag
+from dep_ros.sensing.decoding import TF_TYPE
 from dep_ros.sensing.source import POSE_WAIT, SensorSource
 from dep_ros.sensing.transforms import TransformBuffer
 from dep_ros.tracking.estimate import Estimate
@@ -30,11 +32,16 @@ def tf_topics_for(bag: Bag, topic: str) -> tuple[str, ...]:
     return tuple(above if any(name.count("/") > 1 for name in above) else everything)
 
 
-def static_transforms(bag: Bag, tf_topics: tuple[str, ...]) -> TransformBuffer:
-    """A buffer that starts with the static transforms, however late the recorder heard them."""
-    buffer = TransformBuffer()
+def early_static_messages(bag: Bag, tf_topics: Iterable[str]) -> list[tuple[float, str, Any]]:
+    """Static transforms to hold from the start, however late they were recorded; the first last."""
     static = bag.messages([name for name in tf_topics if is_static(name)])
-    for _, _, message in reversed(list(islice(static, _STATIC_READ_AHEAD))):
+    return list(islice(static, _STATIC_READ_AHEAD))[::-1]
+
+
+def static_transforms(bag: Bag, tf_topics: Iterable[str]) -> TransformBuffer:
+    """A buffer that starts with the bag's static transforms."""
+    buffer = TransformBuffer()
+    for _, _, message in early_static_messages(bag, tf_topics):
         for transform in message.transforms:
             buffer.add(transform, static=True)
     return buffer
@@ -95,7 +102,9 @@ class BagScans:
                 yield from self._poll(node, now, waiting)
         for node, due in sorted(waiting.items(), key=lambda item: item[1]):
             yield from self._poll(node, due, waiting)
-        self._report_damage()
+        for topic, nodes in self._scan_readers.items():
+            for node in nodes:
+                self._bag.report_damage(topic, self._healths[node])
 
     def _poll(
         self, node: str, now: float, waiting: dict[str, float]
@@ -104,11 +113,3 @@ class BagScans:
         if not self._sources[node].waiting:
             del waiting[node]
         return [(now, node, scan) for scan in scans]
-
-    def _report_damage(self) -> None:
-        for topic, nodes in self._scan_readers.items():
-            for node in nodes:
-                if self._bag.undecodable[topic]:
-                    self._healths[node].drop("undecodable message", self._bag.undecodable[topic])
-                if self._bag.damage:
-                    self._healths[node].warn("damaged bag", " ".join(self._bag.damage))

@@ -1,37 +1,46 @@
 """Learns which returns come from fixed things.
 
-A return is foreground if it lies in space that earlier scans saw through: something has moved
-there. What is first seen, at the start or round a corner, is taken to be fixed until it leaves.
-The cells are in the shared frame, so the sensor may move.
+A return is foreground if it lies where earlier beams passed through to something behind: a thing
+has moved there. Where they only met nothing, it may be a dark wall that answers now and then, and
+a lone return may be a glint: these have to move or to last first. What is seen for the first time,
+at the start or round a corner, is fixed until it leaves. The cells are in the shared frame, so the
+sensor may move.
 """
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dep_ros.limits import MAX_BACKGROUND_CELLS
 from dep_ros.sensing.cells import Keys, Mask, Points, beside, group
 from dep_ros.sensing.movers import Movers
+from dep_ros.sensing.trails import Trails
 from dep_ros.sensing.views import PastViews, View
 from dep_ros.tracking.scan import Coverage
 
 # Times are in seconds of scanning, to which one scan adds at most _LONGEST_TICK.
 _LONGEST_TICK = 0.25
-_SETTLE = 1.0  # occupied for this long, a doubtful cell is fixed
+_SOLID = 2.0  # a doubtful return that lasts this long before a still sensor is a newcomer
+_SETTLE = 2.5  # occupied for this long, a cell that is still doubtful is fixed
 _STAY = 180.0  # and for this long, any cell is: a chair that was moved
 _VACATE = 1.0  # seen through for this long, a cell is free again
 _FLICKER_MEMORY = 30.0
 _FLICKER_BLINKS = 2.5  # returns out of nowhere, within that memory, that mark a flickering edge
+_BROAD = 3  # returns; fewer may be a reflection, or a beam that caught two things
 
 _CELL = np.dtype(
     [
         ("point", np.float64, (2,)),  # the latest return
         ("last_hit", np.float64),
-        ("occupied", np.float32),
+        ("returns", np.int32),  # in the latest scan that hit it
+        ("occupied", np.float32),  # since it was last free
         ("empty", np.float32),  # seen through since the last hit
         ("blinks", np.float32),
-        ("was_free", np.bool_),  # before its first hit
-        ("visited", np.bool_),  # by a track that came from elsewhere
+        ("seemed_free", np.bool_),  # before it was occupied
+        ("proved_free", np.bool_),
+        ("newcomer", np.bool_),  # what occupies it came from elsewhere
+        ("tracked", np.bool_),  # and a track came with it
         ("fixed", np.bool_),
     ],
     align=True,
@@ -43,9 +52,10 @@ class Background:
 
     def __init__(self, noise_std: float) -> None:
         self.movers = Movers(noise_std)
-        self._noise_std = noise_std
+        self._cell_size = noise_std / 2
         self._keys: Keys = np.empty(0, np.int64)
         self._cells = np.empty(0, _CELL)
+        self._trails = Trails(noise_std)
         self._past = PastViews()
         self._previous: View | None = None
         self._stamp = math.inf
@@ -59,58 +69,69 @@ class Background:
         tick = min(max(stamp - self._stamp, 0.0), _LONGEST_TICK)
         self._stamp = stamp
         self._time += tick
-        keys, centres, places = group(points, self._noise_std / 2)
-        view = View(self._time, keys, coverage, margin=self._noise_std)
-        rows = self._rows_of(keys, centres)
-        shown = self._learn_hits(rows, keys, centres, stamp, tick)
+        keys, centres, places = group(points, self._cell_size)
+        view = View(self._time, keys, self._cell_size, coverage)
+
+        rows = self._rows_of(keys)
+        hits = self._cells.take(rows)
+        hits["point"], hits["returns"] = centres, np.bincount(places, minlength=len(keys))
+        shown = self._learn_hits(hits, keys, view, tick)
+        self._cells.put(rows, hits)
         self._learn_absences(view, tick)
         self._past.add(view)
         self._previous = view
         return shown[places]
 
-    def _rows_of(self, keys: Keys, centres: Points) -> Keys:
+    def _rows_of(self, keys: Keys) -> NDArray[np.intp]:
         """Find these cells in the table, adding those that are new."""
         rows = np.searchsorted(self._keys, keys)
         new = self._keys.take(rows, mode="clip") != keys if len(self) else np.ones(len(keys), bool)
         if new.any():
-            cells = np.zeros(np.count_nonzero(new), _CELL)
-            cells["was_free"] = self._past.showed_empty(keys[new], centres[new])
             self._keys = np.insert(self._keys, rows[new], keys[new])
-            self._cells = np.insert(self._cells, rows[new], cells)
+            self._cells = np.insert(self._cells, rows[new], np.zeros(1, _CELL))
         return np.searchsorted(self._keys, keys)
 
-    def _learn_hits(
-        self, rows: Keys, keys: Keys, centres: Points, stamp: float, tick: float
-    ) -> Mask:
-        cells = self._cells.take(rows)
-        by_fixed = beside(keys, self._keys[self._cells["fixed"]])
-        travelled, moving = self.movers.near(stamp, centres)
-        cells["visited"] |= travelled & cells["was_free"]
-        cells["blinks"] *= np.exp((cells["last_hit"] - self._time) / _FLICKER_MEMORY)
-        if self._previous is not None:
-            cells["blinks"] += self._previous.shows_empty(keys, centres) & ~travelled
-        cells["occupied"] += tick
-        cells["point"], cells["last_hit"], cells["empty"] = centres, self._time, 0.0
+    def _learn_hits(self, hits: NDArray[np.void], keys: Keys, view: View, tick: float) -> Mask:
+        """Update the cells that have a return, and tell which of them are foreground."""
+        points = hits["point"]
+        fresh = (hits["occupied"] == 0) & ~hits["fixed"]
+        seemed, proved = self._past.judge(keys[fresh], points[fresh])
+        hits["seemed_free"][fresh], hits["proved_free"][fresh] = seemed, proved
 
-        trusted = cells["visited"] | (cells["was_free"] & ~by_fixed)
-        cells["fixed"] |= cells["occupied"] >= np.where(trusted, _STAY, _SETTLE)
-        cells["fixed"] |= ~cells["was_free"] & ~moving
-        cells["fixed"] |= cells["blinks"] >= _FLICKER_BLINKS
-        self._cells[rows] = cells
-        return ~cells["fixed"] & ~by_fixed
+        travelled, moving = self.movers.near(self._stamp, points)
+        hits["tracked"] |= travelled & hits["seemed_free"]
+        hits["blinks"] *= np.exp((hits["last_hit"] - self._time) / _FLICKER_MEMORY)
+        if self._previous is not None:
+            hits["blinks"] += self._previous.shows_empty(keys, points) & ~travelled
+        hits["fixed"] |= (~hits["seemed_free"] & ~moving) | (hits["blinks"] >= _FLICKER_BLINKS)
+        apart = ~hits["fixed"] & ~beside(keys, self._keys[self._cells["fixed"]])
+
+        hits["newcomer"][apart] |= self._came_from_elsewhere(hits.compress(apart), view)
+
+        hits["occupied"] += tick
+        hits["last_hit"], hits["empty"] = self._time, 0.0
+        patient = hits["tracked"] | (hits["newcomer"] & apart)
+        hits["fixed"] |= hits["occupied"] >= np.where(patient, _STAY, _SETTLE)
+        shown: Mask = apart & (hits["newcomer"] | hits["tracked"] | moving)
+        return shown
+
+    def _came_from_elsewhere(self, hits: NDArray[np.void], view: View) -> Mask:
+        trails = self._trails.follow(hits["point"], hits["returns"], view)
+        lasted = (view.time - trails["since"] >= _SOLID) & self._past.share_origin_with(view)
+        no_glint = (trails["returns"] >= _BROAD) | trails["shifted"] | (not view.has_beams)
+        came: Mask = hits["seemed_free"] & (trails["departed"] | lasted)
+        came |= hits["proved_free"] & no_glint
+        return came
 
     def _learn_absences(self, view: View, tick: float) -> None:
         cells = self._cells
-        empty = view.shows_empty(self._keys, cells["point"])
-        cells["empty"] += tick * empty
-        flickers = cells["blinks"] >= _FLICKER_BLINKS
-        left = cells["empty"] >= np.where(flickers, _FLICKER_MEMORY, _VACATE)
-        cells["was_free"] |= left
-        for name in ("fixed", "visited", "occupied"):
+        cells["empty"] += tick * view.shows_empty(self._keys, cells["point"])
+        left = (cells["empty"] >= _VACATE) & (cells["blinks"] < _FLICKER_BLINKS)
+        for name in ("fixed", "newcomer", "tracked", "occupied"):
             cells[name][left] = 0
 
         keep = cells["empty"] < _FLICKER_MEMORY
         if len(cells) > MAX_BACKGROUND_CELLS:
             keep[np.argsort(cells["last_hit"])[: -MAX_BACKGROUND_CELLS * 3 // 4]] = False
         if not keep.all():
-            self._keys, self._cells = self._keys[keep], cells[keep]
+            self._keys, self._cells = self._keys[keep], cells.compress(keep)

@@ -39,3 +39,9 @@ def beside(keys: Keys, others: Keys) -> Mask:
             nearest = others.take(np.searchsorted(others, middle - 1), mode="clip")
             found |= np.abs(nearest - middle) <= 1
     return found
+
+
+def around(keys: Keys) -> Keys:
+    """Each cell and the eight that touch it, (N, 9)."""
+    steps = np.arange(-1, 2)
+    return keys[:, None] + (steps[:, None] * _COLUMN + steps).ravel()

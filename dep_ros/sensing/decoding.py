@@ -10,6 +10,14 @@ from numpy.typing import NDArray
 from dep_ros.errors import InputError
 from dep_ros.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
 
+SCAN_TYPES = ("sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan")
+POSE_TYPES = (
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "nav_msgs/msg/Odometry",
+)
+TF_TYPE = "tf2_msgs/msg/TFMessage"
+
 # PointField's datatypes as NumPy's.
 _FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], 1))
 _LONGEST_SWEEP = 1.0  # s; a driver that claims more has its time_increment wrong

@@ -8,11 +8,11 @@ import numpy as np
 from dep_ros.errors import InputError
 from dep_ros.health import Health
 from dep_ros.network.file import parse_network
-from dep_ros.recording.bag import POSE_TYPES, Bag
+from dep_ros.recording.bag import Bag
 from dep_ros.recording.draft.survey import TopicSurvey
 from dep_ros.recording.scans import BagScans
 from dep_ros.sensing.cells import cell_keys
-from dep_ros.sensing.decoding import frame_name
+from dep_ros.sensing.decoding import POSE_TYPES, frame_name
 
 _WORLD_FRAMES = {"map", "odom", "odom_combined", "world", "utm", "enu", "global"}
 _MOST_CANDIDATES = 8

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.errors import InputError
-from dep_ros.recording.bag import SCAN_TYPES, TF_TYPE, Bag
+from dep_ros.recording.bag import Bag
 from dep_ros.recording.scans import is_static, static_transforms
-from dep_ros.sensing.decoding import Beams, decode, frame_name, seconds
+from dep_ros.sensing.decoding import SCAN_TYPES, TF_TYPE, Beams, decode, frame_name, seconds
 from dep_ros.sensing.poses import setting_matrix
 from dep_ros.sensing.source import is_dense
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
