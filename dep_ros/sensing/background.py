@@ -70,7 +70,7 @@ class Background:
         self._stamp = stamp
         self._time += tick
         keys, centres, places = group(points, self._cell_size)
-        view = View(self._time, keys, self._cell_size, coverage)
+        view = View(self._time, keys, centres, self._cell_size, coverage)
 
         rows = self._rows_of(keys)
         hits = self._cells.take(rows)

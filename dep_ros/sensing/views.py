@@ -4,10 +4,13 @@ import math
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dep_ros.sensing.cells import Keys, Mask, Points, beside
 from dep_ros.sensing.projection import covers, polar
 from dep_ros.tracking.scan import Coverage
+
+Ranges = NDArray[np.float64]
 
 # A few views are kept at each of these spacings, in seconds: dense lately, sparse long ago.
 _SPACINGS = (0.2, 1.0, 4.0, 16.0, 64.0)
@@ -17,21 +20,25 @@ _VOTES = 2  # views that must agree, since one may be a dropout
 
 
 class View:
-    """One scan, as evidence of empty space. `keys` are the cells in which it had returns."""
+    """One scan, as evidence of empty space. Its returns are `points`, in the cells `keys`."""
 
-    def __init__(self, time: float, keys: Keys, cell_size: float, coverage: Coverage) -> None:
+    def __init__(
+        self, time: float, keys: Keys, points: Points, cell_size: float, coverage: Coverage
+    ) -> None:
         self.time = time
         self.cell_size = cell_size
         self.origin = coverage.origin or (0.0, 0.0)
         self.has_beams = coverage.clear_ranges is not None
         self._keys = keys
         self._coverage = coverage
-        self._clear = clear = coverage.clear_ranges
-        if clear is not None:
-            # A beam that grazes an edge proves nothing, so its neighbours must pass too.
-            ends = (clear[-1:], clear[:1]) if coverage.span > math.tau - 0.1 else ([0.0], [0.0])
-            padded = np.concatenate([ends[0], clear, ends[1]])
-            self._clear = np.minimum(np.minimum(padded[:-2], padded[2:]), clear)
+        if (clear := coverage.clear_ranges) is not None:
+            # A 3-D lidar sees past its nearest return, but perhaps only over the top of things.
+            nearest = clear.copy()
+            ranges, slices = self._locate(points, len(clear))
+            np.minimum.at(nearest, slices, ranges)
+            margin = _MARGIN * cell_size
+            self._seen_to = np.minimum(self._with_neighbours(clear), coverage.max_range) - margin
+            self._proved_to = np.nan_to_num(self._with_neighbours(nearest), posinf=0.0) - margin
 
     def shows_empty(self, keys: Keys, points: Points) -> Mask:
         """Which of these cells, each given with a point in it, the scan saw clear through."""
@@ -39,17 +46,25 @@ class View:
 
     def judge(self, keys: Keys, points: Points) -> tuple[Mask, Mask]:
         """Which cells seemed empty, and which were proved so by a return from behind them."""
-        coverage = self._coverage
-        empty = covers(coverage, points)
-        backed = np.ones(len(keys), bool)
-        if self._clear is not None:
-            ranges, turns = polar(coverage, points)
-            slices = (turns * (len(self._clear) / coverage.span)).astype(int)
-            clear = self._clear.take(slices, mode="clip")
-            empty &= ranges < np.minimum(clear, coverage.max_range) - _MARGIN * self.cell_size
-            backed = clear < math.inf
+        empty = covers(self._coverage, points)
+        proved = np.ones(len(keys), bool)
+        if self.has_beams:
+            ranges, slices = self._locate(points, len(self._seen_to))
+            empty &= ranges < self._seen_to[slices]
+            proved = ranges < self._proved_to[slices]
         empty[empty] = ~beside(keys[empty], self._keys)
-        return empty, empty & backed
+        return empty, empty & proved
+
+    def _locate(self, points: Points, count: int) -> tuple[Ranges, NDArray[np.intp]]:
+        ranges, turns = polar(self._coverage, points)
+        return ranges, np.minimum(turns * (count / self._coverage.span), count - 1).astype(np.intp)
+
+    def _with_neighbours(self, ranges: Ranges) -> Ranges:
+        """A beam that grazes an edge proves nothing, so its neighbours must pass too."""
+        closed = self._coverage.span > math.tau - 0.1
+        padded = np.concatenate([ranges[-1:], ranges, ranges[:1]] if closed else [[0], ranges, [0]])
+        least: Ranges = np.minimum(np.minimum(padded[:-2], padded[2:]), ranges)
+        return least
 
 
 class PastViews:
