@@ -159,8 +159,8 @@ WHEELS = choose_wheels()
 setup(
     version=ElementTree.parse(ROOT / "package.xml").findtext("version"),
     packages=find_packages(include=["dep_ros", "dep_ros.*"]),
-    package_dir={"": "."},
-    include_package_data=True,
+    package_dir={"": "."},  # an editable install is then a plain path, which __path__ can extend
+    package_data={"": ["*.css", "*.html", "*.js"]},
     install_requires=requirements("python") + requirements(WHEELS),
     extras_require={extra: requirements(extra) for extra in ("bench", "test")},
     setup_requires=requirements(WHEELS and f"{WHEELS}-build"),
