@@ -11,12 +11,14 @@ from dep_ros.evaluation.paths import Floats, drift, walk
 from dep_ros.evaluation.simulation import START_TIME, Simulation, observe
 from dep_ros.limits import MAX_NODES
 from dep_ros.network.file import Network, parse_network
+from dep_ros.text import quoted, suggest
 from dep_ros.tracking.scan import Box
 
 DEFAULT_SCENARIO = "plaza"
 # A simulation is held in memory; the paper's sensors give 24 kB a scan.
 _MAX_SCANS = 100_000
 
+_PAPER_STEPS = 50
 _PAPER_PROCESS_NOISE = 36.0
 _PAPER_SPEED_STD = 10.0
 _PAPER_CUTOFF = 50.0
@@ -42,22 +44,19 @@ def simulate(
 ) -> Simulation:
     """Draw one run of a scenario. Options that are left out are the scenario's own."""
     if name not in SCENARIOS:
-        raise InputError(f"There is no scenario {name!r}. Choose from {', '.join(SCENARIOS)}.")
+        raise InputError(
+            f"There is no scenario {quoted(name)}.{suggest(str(name), SCENARIOS)} "
+            f"Choose from {', '.join(SCENARIOS)}."
+        )
     build, usual = SCENARIOS[name]
     size = Size(
         usual.sensors if sensors is None else sensors,
         usual.links if links is None else links,
         usual.steps if steps is None else steps,
     )
-    if not 0 <= seed < 2**63:
-        raise InputError(f"The seed is {seed}. Give a whole number from 0 to 2**63 - 1.")
-    if not 1 <= size.sensors <= MAX_NODES:
-        raise InputError(f"Can't simulate {size.sensors} sensors. Give 1 to {MAX_NODES}.")
-    if not 1 <= size.steps <= _MAX_SCANS // size.sensors:
-        raise InputError(
-            f"Can't simulate {size.steps} steps of {size.sensors} sensors. "
-            f"Give 1 to {_MAX_SCANS // size.sensors} steps."
-        )
+    _check_range("seed", seed, 0, 2**63 - 1)
+    _check_range("sensors", size.sensors, 1, MAX_NODES)
+    _check_range("steps", size.steps, 1, _MAX_SCANS // size.sensors)
     return build(np.random.default_rng(seed), size)
 
 
@@ -69,16 +68,18 @@ def listed_objects(
     rates: Sequence[float],
     clutter: float,
     spread: float = 500.0,
+    region: Box | None = None,
 ) -> Simulation:
     """The paper's case: a known number of objects, each with a prior on its true start."""
     starts = _paper_starts(rng, objects, spread)
-    paths = drift(rng, starts, size.steps + 1, 1.0, _PAPER_PROCESS_NOISE)
+    # A shorter run is the start of a whole one, or its clutter would be packed into less area.
+    paths = drift(rng, starts, max(size.steps, _PAPER_STEPS) + 1, 1.0, _PAPER_PROCESS_NOISE)
     low, high = np.floor(paths.min(axis=(0, 1))) - 50, np.ceil(paths.max(axis=(0, 1))) + 50
-    region = (float(low[0]), float(low[1]), float(high[0]), float(high[1]))
+    region = region or (float(low[0]), float(low[1]), float(high[0]), float(high[1]))
     spreads = {"time": START_TIME, "position_std": 10.0, "velocity_std": 5.0}
     priors = [{"position": row[:2], "velocity": row[2:], **spreads} for row in starts.tolist()]
     network = _paper_network(size, rates, clutter, region, objects=priors)
-    return observe(rng, network, paths[1:], _PAPER_CUTOFF)
+    return observe(rng, network, paths[1 : size.steps + 1], _PAPER_CUTOFF)
 
 
 def _dataset1(rng: np.random.Generator, size: Size) -> Simulation:
@@ -92,7 +93,7 @@ def _dataset2(rng: np.random.Generator, size: Size) -> Simulation:
 
 def _comings(rng: np.random.Generator, size: Size) -> Simulation:
     """Dataset 2's sensors and objects that come and go. A longer run keeps the rate of births."""
-    half, last_birth = 2000.0, max(size.steps, 50) - 11
+    half, last_birth = 2000.0, max(size.steps, _PAPER_STEPS) - 11
     later = rng.integers(2, last_birth + 1, round(8 * (last_birth - 1) / 38))
     births = [1, 1, 1, 1, *np.sort(later)]
     paths = np.full((last_birth + 50, len(births), 2), np.nan)
@@ -174,13 +175,18 @@ def _plaza(rng: np.random.Generator, size: Size) -> Simulation:
 
 SCENARIOS: dict[str, tuple[Callable[[np.random.Generator, Size], Simulation], Size]] = {
     "plaza": (_plaza, Size(5, "ring", 100)),
-    "dataset1": (_dataset1, Size(5, "ring", 50)),
-    "dataset2": (_dataset2, Size(5, "random", 50)),
-    "comings": (_comings, Size(5, "ring", 50)),
+    "dataset1": (_dataset1, Size(5, "ring", _PAPER_STEPS)),
+    "dataset2": (_dataset2, Size(5, "random", _PAPER_STEPS)),
+    "comings": (_comings, Size(5, "ring", _PAPER_STEPS)),
     "corridor": (_corridor, Size(6, "line", 340)),
     "crowd": (_crowd, Size(4, "ring", 240)),
     "patches": (_patches, Size(5, "line", 60)),
 }
+
+
+def _check_range(name: str, value: object, low: int, high: int) -> None:
+    if not isinstance(value, int | np.integer) or not low <= value <= high:
+        raise InputError(f"{name} is {quoted(value)}. Give a whole number from {low} to {high:,}.")
 
 
 def _paper_starts(rng: np.random.Generator, count: int, spread: float) -> Floats:

@@ -25,14 +25,17 @@ class Table:
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
             for row in rows
         ]
-        return "\n".join([self.title, *lines, *textwrap.wrap(self.note, 100)])
+        return "\n".join(
+            [self.title, *(lines if self.rows else []), *textwrap.wrap(self.note, 100)]
+        )
 
     def markdown(self) -> str:
         """A section with the title as its heading."""
         rule = ("---", *["---:"] * (len(self.header) - 1))
         rows = [self.header, rule, *([_escaped(cell) for cell in row] for row in self.rows)]
         lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-        return f"### {self.title}\n\n{lines}\n\n{textwrap.fill(self.note, 100)}".rstrip() + "\n"
+        parts = (f"### {self.title}", lines if self.rows else "", textwrap.fill(self.note, 100))
+        return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def _escaped(cell: str) -> str:

@@ -1,0 +1,210 @@
+"""The Python API: NumPy arrays in, NumPy arrays out. docs/python-api.md describes it."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dep_ros.baselines.kalman import run_kalman
+from dep_ros.baselines.methods import METHODS, check_method, run_method
+from dep_ros.errors import InputError
+from dep_ros.evaluation import gospa as metric
+from dep_ros.evaluation import scenarios
+from dep_ros.health import Health
+from dep_ros.inference.records import Floats, Indices
+from dep_ros.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
+from dep_ros.network.file import Network, load_network, node_settings, parse_network, with_changes
+from dep_ros.sensing.decoding import Cloud
+from dep_ros.sensing.poses import setting_matrix
+from dep_ros.sensing.projection import covers, project_cloud
+from dep_ros.settings import Sensor
+from dep_ros.text import not_among
+from dep_ros.tracking.estimate import Estimate
+from dep_ros.tracking.scan import Coverage, Scan
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A simulated run, in the form that `track` takes."""
+
+    network: dict[str, Any]
+    scans: dict[str, list[tuple[float, Floats]]]
+    origins: dict[str, list[Indices]]
+    times: list[float]
+    truth: list[Floats]  # the objects' positions, (K, 2), at each of `times`
+    cutoff: float
+
+
+@dataclass(frozen=True)
+class NodeRun:
+    """What one node reported, and what it cost."""
+
+    estimates: list[Estimate]  # one a step
+    messages_sent: int
+    bytes_sent: int
+    dropped: dict[str, int]  # by reason
+    warnings: list[str]
+
+
+def track(
+    network: Mapping[str, Any] | str | os.PathLike[str],
+    scans: Mapping[str, Iterable[tuple[float, ArrayLike]]],
+    *,
+    method: str | None = None,
+    rounds: int | None = None,
+    seed: int | None = None,
+    origins: Mapping[str, Sequence[ArrayLike]] | None = None,
+) -> dict[str, NodeRun]:
+    """Run a network on each sensor's (time, points) and return each node's run, by name.
+
+    `network` is a network file, or a dict with its keys. Points are (M, 2), in the shared frame.
+    `method`, `rounds` and `seed` replace the network's. The method `kalman` needs `origins`: for
+    each scan, each point's place in `objects`, or −1 for clutter.
+    """
+    if isinstance(network, Mapping):
+        checked = parse_network(network)
+    elif isinstance(network, str | os.PathLike):
+        checked = load_network(Path(network))
+    else:
+        raise InputError("`network` must be a network file's path, or a dict with its keys.")
+    if seed is not None:
+        checked = with_changes(checked, seed=_plain(seed))
+    method = checked.method if method is None else method
+    check_method(method, checked, (*METHODS, "kalman"))
+    if (method == "kalman") != (origins is not None):
+        raise InputError("The method `kalman` needs `origins`, and no other method takes them.")
+
+    healths = {name: Health() for name in checked.sensors}
+    stream, sources = _stream(checked, scans, origins, healths)
+    if origins is None:
+        results = run_method(method, checked, stream, rounds=_plain(rounds), healths=healths)
+    else:
+        results = run_kalman(node_settings(checked), stream, sources)
+    estimates: dict[str, list[Estimate]] = {name: [] for name in healths}
+    for name, result in results:
+        estimates[name].append(result.estimate)
+    return {
+        name: NodeRun(
+            estimates[name], h.messages_sent, h.bytes_sent, dict(h.dropped), [*h.warnings.values()]
+        )
+        for name, h in healths.items()
+    }
+
+
+def simulate(
+    name: str,
+    seed: int = 0,
+    *,
+    sensors: int | None = None,
+    links: str | None = None,
+    steps: int | None = None,
+) -> Scenario:
+    """Draw the run that `dep-ros simulate` would write."""
+    run = scenarios.simulate(name, seed, sensors=sensors, links=links, steps=steps)
+    scenario = Scenario(
+        run.network.model_dump(mode="json", exclude_unset=True, exclude_none=True),
+        {name: [] for name in run.network.sensors},
+        {name: [] for name in run.network.sensors},
+        run.times,
+        [objects.positions for objects in run.truth.at(run.times)],
+        run.cutoff,
+    )
+    for (_, node, scan), origins in zip(run.scans, run.origins, strict=True):
+        scenario.scans[node].append((scan.stamp, scan.points))
+        scenario.origins[node].append(origins)
+    return scenario
+
+
+def gospa(tracks: ArrayLike, truth: ArrayLike, cutoff: float) -> metric.Gospa:
+    """GOSPA (p = 1, α = 2) between two sets of positions, each (N, 2)."""
+    sets = _positions(tracks, "`tracks`"), _positions(truth, "`truth`")
+    if not all(np.isfinite(positions).all() for positions in sets):
+        raise InputError("`tracks` or `truth` holds NaN or infinity. Leave those rows out.")
+    if not isinstance(cutoff, numbers.Real) or not 0 < cutoff < math.inf:
+        raise InputError(f"`cutoff` is {cutoff!r}. Give a distance above 0.")
+    return metric.gospa(*sets, float(cutoff))
+
+
+def _stream(
+    network: Network,
+    scans: Mapping[str, Iterable[tuple[float, ArrayLike]]],
+    origins: Mapping[str, Sequence[ArrayLike]] | None,
+    healths: Mapping[str, Health],
+) -> tuple[list[tuple[float, str, Scan]], list[Indices]]:
+    """All the scans in order of time, cut to their coverage, and the origins of what is left."""
+    if not isinstance(scans, Mapping) or not all(isinstance(s, Iterable) for s in scans.values()):
+        raise InputError("`scans` must map each sensor's name to a list of (time, points).")
+    found = []
+    for name, own in scans.items():
+        if name not in network.sensors:
+            raise InputError(f"`scans` names {not_among(str(name), network.sensors, 'sensors')}")
+        coverage = _coverage(network.sensors[name])
+        for index, item in enumerate(own):
+            time, points = _timed_points(item, f"scans[{name!r}][{index}]")
+            kept = np.asarray((abs(points) <= MAX_COORDINATE).all(axis=1))
+            if not kept.all():
+                healths[name].drop("invalid point", int((~kept).sum()))
+            kept[kept] = covers(coverage, points[kept])
+            sources = np.full(len(points), -1)
+            if origins is not None:
+                sources = _origins(origins, name, index, len(points), len(network.objects or ()))
+            found.append(((time, name, Scan(time, points[kept], coverage)), sources[kept]))
+    if not found:
+        raise InputError("`scans` holds no scan. Give at least one (time, points).")
+    found.sort(key=lambda item: item[0][:2])
+    return [scan for scan, _ in found], [sources for _, sources in found]
+
+
+def _coverage(sensor: Sensor) -> Coverage:
+    """That of any sparse cloud from the sensor."""
+    pose = None if sensor.pose is None else setting_matrix(sensor.pose)
+    return project_cloud(Cloud(np.empty((3, 0)), 0), sensor, pose, placed=True, dense=False)[1]
+
+
+def _timed_points(item: Any, where: str) -> tuple[float, Floats]:
+    if not isinstance(item, tuple | list) or len(item) != 2:
+        raise InputError(f"{where} must be a pair: (time, points).")
+    time = item[0]
+    if not isinstance(time, numbers.Real) or not abs(float(time)) < 2**32:
+        raise InputError(f"The time of {where} is {time!r:.40}. Give seconds, as one number.")
+    points = _positions(item[1], f"The points of {where}")
+    if len(points) > MAX_CLOUD_POINTS:
+        raise InputError(f"{where} has {len(points):,} points; the limit is {MAX_CLOUD_POINTS:,}.")
+    return float(time), points
+
+
+def _positions(values: ArrayLike, what: str) -> Floats:
+    try:
+        array: Any = np.ma.asarray(values)
+    except ValueError:
+        raise InputError(f"{what} must be an (N, 2) array; the rows differ in length.") from None
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{what} must be an (N, 2) array of real numbers, not of {array.dtype}.")
+    if array.shape != (0,) and (array.ndim != 2 or array.shape[1] != 2):
+        raise InputError(f"{what} must be (N, 2), a row of x and y each, not {array.shape}.")
+    return np.asarray(array.astype(np.float64).filled(np.nan)).reshape(-1, 2)
+
+
+def _origins(origins: Any, name: str, index: int, points: int, objects: int) -> Indices:
+    where = f"origins[{name!r}][{index}]"
+    try:
+        sources = np.asarray(origins[name][index])
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{where} is missing. Give an array for every scan.") from None
+    if sources.shape != (points,) or not np.isin(sources, np.arange(-1, objects)).all():
+        raise InputError(
+            f"{where} must have a number for each of the scan's {points} points: "
+            f"0 to {objects - 1} for a listed object, or -1 for clutter."
+        )
+    return sources.astype(np.int64)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's integers, as from `np.arange`, as Python's."""
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,122 @@
+"""dep-ros bench"""
+
+import shlex
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dep_ros.cli.live import node_failures
+from dep_ros.cli.options import OutOption, progress_bar
+from dep_ros.errors import InputError
+from dep_ros.text import not_among
+
+if TYPE_CHECKING:
+    from dep_ros.evaluation.bench.harness import Bench
+    from dep_ros.evaluation.tables import Table
+
+_USUAL_SUITES = ("paper", "speed", "growth", "latency")
+_RESULTS = "benchmarks.md"
+
+
+def bench(
+    suites: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[SUITE]...",
+            help="paper, speed, growth and latency, which run if none is named; clouds, comings, "
+            "corridor, crowd, recordings, faults, scaling and soak; or all.",
+        ),
+    ] = None,
+    out: OutOption = Path("out/bench"),
+    quick: Annotated[
+        bool, typer.Option("--quick", help="One short run of each, to see that all works.")
+    ] = False,
+    runs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=10_000, help="Use seeds 0 to N - 1 in each suite."),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=1024, help="Processes. Left out, one a core."),
+    ] = None,
+    recordings: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also run the recordings with truth in this folder."),
+    ] = None,
+) -> None:
+    """Reproduce the paper's table, and measure speed and robustness.
+
+    The tables are printed, and written to DIR/benchmarks.md with the machine and the versions.
+    """
+    from dep_ros.evaluation.bench.harness import Bench, all_cores
+    from dep_ros.evaluation.bench.machine import describe_machine
+    from dep_ros.evaluation.bench.paper import PLOT
+    from dep_ros.evaluation.bench.recordings import find_recordings
+    from dep_ros.recording.folder import claim, write_whole, writing_to
+    from dep_ros.tracking.warm_up import warm_up
+
+    known = _suites()
+    for name in suites or ():
+        if name not in (*known, "all"):
+            raise InputError(f"You asked for {not_among(name, [*known, 'all'], 'suites')}")
+    names = list(known if "all" in (suites or ()) else dict.fromkeys(suites or _USUAL_SUITES))
+    if recordings is not None:
+        find_recordings(recordings)
+        names = list(dict.fromkeys([*names, "recordings"]))
+    elif "recordings" in (suites or ()):
+        raise InputError("The recordings suite needs --recordings DIR, a folder of recordings.")
+
+    command = ["dep-ros", "bench", *names, *["--quick"] * quick]
+    command += ["--runs", str(runs)] if runs else []
+    sections = [textwrap.fill(f"`{shlex.join(command)}` on {describe_machine()}", 100) + "\n"]
+    settings = Bench(out, progress_bar, quick, runs, jobs or all_cores(), recordings)
+    with claim(out, [_RESULTS, *[PLOT] * ("paper" in names)], stale=[PLOT]):
+        print(sections[0], flush=True)
+        warm_up()  # once, and not in every worker at the same time
+        for name in names:
+            for table in known[name](settings):
+                print(table.text(), end="\n\n", flush=True)
+                sections.append(table.markdown())
+            with writing_to(out):
+                write_whole(out / _RESULTS, "\n".join(sections))
+    print(f"Wrote {out / _RESULTS}" + (f" and {out / PLOT}." if "paper" in names else "."))
+
+
+def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
+    from dep_ros.evaluation.bench.births import comings, corridor, crowd
+    from dep_ros.evaluation.bench.faults import faults
+    from dep_ros.evaluation.bench.paper import paper
+    from dep_ros.evaluation.bench.recordings import recordings
+    from dep_ros.evaluation.bench.soak import soak
+    from dep_ros.evaluation.bench.speed import growth, scaling, speed
+
+    order = (paper, speed, growth, latency, comings, corridor, crowd, recordings, faults, scaling)
+    return {suite.__name__: suite for suite in (*order, soak)}
+
+
+def latency(settings: "Bench") -> list["Table"]:
+    """The live path. This suite is here because the other suites' package may not import ROS."""
+    from dep_ros.evaluation.tables import Table
+    from dep_ros.ros.support import missing_ros
+
+    table = Table("Live nodes on dataset 2", ("Figure", "Measured"))
+    if (missing := missing_ros()) is not None:
+        table.note = f"Left out. {missing}"
+        return [table]
+
+    from dep_ros.ros.benchmark import measure_live
+
+    with node_failures():
+        live = measure_live(settings.steps(300))
+    table.title += f": {live.nodes} processes at {live.rate:g} Hz, {live.steps} steps"
+    table.add("Last scan to tracks, median", f"{1e3 * live.median_latency:.1f} ms")
+    table.add("Last scan to tracks, 99th percentile", f"{1e3 * live.p99_latency:.1f} ms")
+    table.add("Steps missed, of all nodes", str(live.steps_missed))
+    table.add("Peak memory of the largest node", f"{live.megabytes:.0f} MB")
+    table.add("Start to ready, slowest node", f"{live.seconds_to_ready:.1f} s")
+    table.add("Kernels compiled after ready", str(live.late_compilations))
+    table.note = "Over DDS on loopback, on the wall clock, with the kernels cached."
+    return [table]

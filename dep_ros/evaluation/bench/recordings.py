@@ -1,0 +1,65 @@
+"""Real recordings with truth, from a folder that the user names."""
+
+import tempfile
+from pathlib import Path
+
+from dep_ros.baselines.methods import run_method
+from dep_ros.errors import InputError
+from dep_ros.evaluation.bench.harness import Bench
+from dep_ros.evaluation.score_files import TRUTH_FILE, RunScore, score_run
+from dep_ros.evaluation.tables import Table
+from dep_ros.health import Health
+from dep_ros.network.file import load_network
+from dep_ros.recording.bag import Bag
+from dep_ros.recording.output import RunOutput
+from dep_ros.recording.scans import BagScans
+
+
+def find_recordings(folder: Path) -> list[Path]:
+    """The network files of `folder` and its subfolders that have a bag and a truth beside them."""
+    found = [
+        network
+        for truth in sorted([*folder.glob(TRUTH_FILE), *folder.glob(f"*/{TRUTH_FILE}")])
+        for network in sorted(truth.parent.glob("*.yaml"), reverse=True)
+        if truth.with_name("bag").exists()
+    ]
+    if not found:
+        raise InputError(
+            f"{folder} holds no recording. Give --recordings a folder whose subfolders each have "
+            f"bag/, {TRUTH_FILE} and a network file, as `dep-ros simulate` writes them."
+        )
+    return found
+
+
+def recordings(bench: Bench) -> list[Table]:
+    """Track each recording with each of its network files."""
+    table = Table(
+        "Recordings",
+        ("Recording", "Network file", "Cutoff", "GOSPA", "Recall", "False tracks", "Switches"),
+    )
+    if bench.recordings is None:
+        table.note = "Left out. To track recordings with truth, give --recordings DIR."
+        return [table]
+    networks = find_recordings(bench.recordings)
+    for network, run in zip(networks, bench.map("recordings", _track, networks), strict=True):
+        figures = (run.mean.gospa, run.mean.recall, run.mean.false_tracks)
+        table.add(
+            network.resolve().parent.name,
+            network.name,
+            f"{run.rules.cutoff:g}",
+            *(f"{figure:.3f}" for figure in figures),
+            f"{run.mean.switches:.3g}",
+        )
+    return [table]
+
+
+def _track(path: Path) -> RunScore:
+    network = load_network(path)
+    healths = {name: Health() for name in network.sensors}
+    with Bag(path.with_name("bag")) as bag, tempfile.TemporaryDirectory() as scratch:
+        scans = BagScans(bag, network, healths)
+        with RunOutput(Path(scratch), network, healths) as output:
+            for node, result in run_method(network.method, network, scans, healths=healths):
+                scans.observe(node, result.estimate)
+                output.add_step(node, result)
+        return score_run(Path(scratch), path.with_name(TRUTH_FILE))
