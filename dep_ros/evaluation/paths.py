@@ -15,6 +15,8 @@ _SHOULDERS = 0.45  # m between the centres of two people who touch
 _PUSH = 5.0  # m/s² between two people who touch
 _PUSH_FADE = 0.12  # m, in which the push falls by a factor of e
 _SWAY = 0.05  # m²/s³ of random acceleration
+_FORESIGHT = 3.0  # s for which a walker sees a meeting coming
+_BERTH = 0.9  # m at which it would like to pass
 _ARRIVED = 0.5  # m from the goal
 
 
@@ -41,10 +43,12 @@ def walk(
     walls: Box,
     enter: NDArray[np.int64] | None = None,
     next_goal: Callable[[int], Floats] | None = None,
+    looks_ahead: bool = True,
 ) -> Floats:
     """People who head for their goals and step round each other: a social-force model.
 
     Each appears at its step in `enter`. At its goal it takes `next_goal(person)`, or leaves.
+    One that `looks_ahead` steers clear of a meeting, for which a dense crowd leaves no room.
     """
     position, goals = starts.copy(), goals.copy()
     velocity = speeds[:, None] * _unit(goals - position)
@@ -58,6 +62,8 @@ def walk(
         paths[step, here] = position[here]
         for _ in range(ticks):
             wanted = speeds[here, None] * _unit(goals[here] - position[here])
+            if looks_ahead:
+                wanted += _sidesteps(position[here], velocity[here])
             change = ((wanted - velocity[here]) / _REACTION + _pushes(position[here])) * tick
             velocity[here] += change + rng.normal(0, np.sqrt(_SWAY * tick), change.shape)
             position[here] = np.clip(position[here] + velocity[here] * tick, walls[:2], walls[2:])
@@ -67,6 +73,17 @@ def walk(
             else:
                 goals[person] = next_goal(int(person))
     return paths
+
+
+def _sidesteps(positions: Floats, velocities: Floats) -> Floats:
+    """The velocities that open each pair's closest approach to a comfortable berth in time."""
+    apart, closing = positions[:, None] - positions[None], velocities[:, None] - velocities[None]
+    seconds = -(apart * closing).sum(axis=2) / np.maximum((closing**2).sum(axis=2), 1e-9)
+    closest = apart + closing * seconds[..., None]
+    lacking = np.maximum(_BERTH - np.linalg.norm(closest, axis=2), 0)
+    speeds = lacking / np.maximum(seconds, _REACTION) * (seconds > 0) * (seconds < _FORESIGHT)
+    steps: Floats = (speeds[..., None] * _unit(closest)).sum(axis=1)
+    return steps
 
 
 def _pushes(positions: Floats) -> Floats:

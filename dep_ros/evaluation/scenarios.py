@@ -112,8 +112,9 @@ def _corridor(rng: np.random.Generator, size: Size) -> Simulation:
     length = spacing * size.sensors
     ends = np.array([0.3, length - 0.3])
     side = np.arange(people) % 2
-    starts = np.column_stack([ends[side], rng.uniform(-1, 1, people)])
-    goals = np.column_stack([ends[1 - side], rng.uniform(-1, 1, people)])
+    lanes = (2 * side - 1) * rng.uniform(0, 1, (2, people))  # they keep right
+    starts = np.column_stack([ends[side], lanes[0]])
+    goals = np.column_stack([ends[1 - side], lanes[1]])
     paths = walk(
         rng,
         starts,
@@ -216,6 +217,7 @@ def _roam(
         period=0.25,
         walls=(low[0], low[1], high[0], high[1]),
         next_goal=lambda person: rng.uniform(floors[person, :2], floors[person, 2:]),
+        looks_ahead=False,
     )
 
 
