@@ -87,14 +87,16 @@ def bench(
 
 def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
     from dep_ros.evaluation.bench.births import comings, corridor, crowd
+    from dep_ros.evaluation.bench.clouds import clouds
     from dep_ros.evaluation.bench.faults import faults
     from dep_ros.evaluation.bench.paper import paper
     from dep_ros.evaluation.bench.recordings import recordings
     from dep_ros.evaluation.bench.soak import soak
     from dep_ros.evaluation.bench.speed import growth, scaling, speed
 
-    order = (paper, speed, growth, latency, comings, corridor, crowd, recordings, faults, scaling)
-    return {suite.__name__: suite for suite in (*order, soak)}
+    usual = (paper, speed, growth, latency)
+    others = (clouds, comings, corridor, crowd, recordings, faults, scaling, soak)
+    return {suite.__name__: suite for suite in (*usual, *others)}
 
 
 def latency(settings: "Bench") -> list["Table"]:

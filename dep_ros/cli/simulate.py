@@ -2,20 +2,24 @@
 
 import shlex
 from collections.abc import Callable, Iterable, Iterator
-from typing import Annotated, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from dep_ros.cli.options import OutOption, progress_bar
 
+if TYPE_CHECKING:
+    from dep_ros.evaluation.simulation import Simulation
+
 _Item = TypeVar("_Item")
+ScenarioArgument = Annotated[
+    str, typer.Argument(help="plaza, dataset1, dataset2, comings, corridor, crowd or patches.")
+]
 
 
 def simulate(
-    scenario: Annotated[
-        str,
-        typer.Argument(help="plaza, dataset1, dataset2, comings, corridor, crowd or patches."),
-    ],
+    scenario: ScenarioArgument,
     out: OutOption,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same run.")] = 0,
     sensors: Annotated[int | None, typer.Option(metavar="N", help="How many sensors.")] = None,
@@ -26,12 +30,24 @@ def simulate(
 ) -> None:
     """Write a simulated recording: bag/, network.yaml, truth.csv and scoring.json."""
     from dep_ros.evaluation import scenarios
+
+    run = scenarios.simulate(scenario, seed, sensors=sensors, links=links, steps=steps)
+    bag, network, truth = write_simulation(out, run)
+    print(f"Wrote {len(run.times)} steps of {len(run.network.sensors)} sensors to {out}. Next:")
+    for command in (
+        ("track", bag, "--network", network, "--out", out / "run"),
+        ("score", out / "run", "--truth", truth),
+    ):
+        print("  dep-ros", shlex.join(map(str, command)))
+
+
+def write_simulation(out: Path, run: "Simulation") -> tuple[Path, Path, Path]:
+    """Write the bag, the network file and the truth, and return their paths."""
     from dep_ros.evaluation.score_files import RULES_FILE, TRUTH_FILE, write_truth
     from dep_ros.network.file import dump_network
     from dep_ros.recording.folder import RUN_FILES, claim, writing_to
     from dep_ros.recording.writer import write_scans
 
-    run = scenarios.simulate(scenario, seed, sensors=sensors, links=links, steps=steps)
     bag, network = out / "bag", out / "network.yaml"
     with (
         claim(out, [bag.name, network.name, TRUTH_FILE, RULES_FILE], stale=RUN_FILES),
@@ -41,12 +57,7 @@ def simulate(
         network.write_text(dump_network(run.network), encoding="utf-8")
         truth = write_truth(out, run)
         write_scans(bag, run.network, _counted(run.scans, done))
-    print(f"Wrote {len(run.times)} steps of {len(run.network.sensors)} sensors to {out}. Next:")
-    for command in (
-        ("track", bag, "--network", network, "--out", out / "run"),
-        ("score", out / "run", "--truth", truth),
-    ):
-        print("  dep-ros", shlex.join(map(str, command)))
+    return bag, network, truth
 
 
 def _counted(items: Iterable[_Item], done: Callable[[float], None]) -> Iterator[_Item]:
