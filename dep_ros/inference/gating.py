@@ -26,6 +26,8 @@ EDGE = np.dtype(
     align=True,
 )
 
+NO_EDGES = np.zeros(0, EDGE)
+
 # A point is left out if clutter explains it this many times better than the track does.
 _NEGLIGIBLE = 300.0
 _GATE_BOUNDS = (3.5**2, 6.0**2)  # squared Mahalanobis distances

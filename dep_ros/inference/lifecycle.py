@@ -9,22 +9,24 @@ import numpy as np
 
 from dep_ros.inference.gaussian import cholesky, probability, whiten
 from dep_ros.inference.jit import helper, kernel
-from dep_ros.inference.records import TRACK, Floats, Indices, Record, Records, is_listed
+from dep_ros.inference.records import TRACK, Floats, Indices, Record, Records, find, is_listed
 from dep_ros.limits import MAX_TRACKS
 
 # A listed object's log odds of not being lost: below the first, the network looks for it anew.
 _SEARCH_BELOW = 0.0
 _LOST_FLOOR = -6.0
-_TAKEOVER_ABOVE = 4.0  # the log odds that a new track needs to stand in for it
+_SURE = 4.0  # log odds
 
 _SIGHTING = 0.5  # the gain in log odds that counts as being seen
-_ESTABLISHED = 5  # sightings
-# Squared Mahalanobis distances, over position and velocity, within which two tracks are one.
-_SAME_WHEN_NEW = 6.0
-_SAME_WHEN_ESTABLISHED = 1.0
+_CONFIRMED = 3  # sightings. Real clutter comes in bursts, so no odds from fewer scans will do.
+_ESTABLISHED = 8  # steps from birth to the last sighting
+# Squared Mahalanobis distances, over position and velocity, within which two tracks are one. A new
+# track must differ with 99% confidence, or it is taken for a part or an echo of its neighbour.
+_SAME_WHEN_NEW = 13.3
+_SAME_WHEN_ESTABLISHED = 2.0
 # Position deviations, in cells, past which an overdue track is not reported, and is ended.
-_HIDDEN_PAST = 1.5
-_ENDED_PAST = 10.0
+_HIDDEN_PAST = 1.0
+_ENDED_PAST = 6.0
 
 
 @helper
@@ -49,11 +51,15 @@ def is_older(a: Record, b: Record) -> bool:
 
 
 @helper
+def _deviation(track: Record) -> float:
+    return math.sqrt(0.5 * (track["covariance"][0, 0] + track["covariance"][1, 1]))
+
+
+@helper
 def _is_adrift(track: Record, step: int, deviation: float) -> bool:
     """Whether a track is overdue, by the pace of its own sightings, and its place is vague."""
     pace = (track["seen"] - track["born"]) / max(track["sightings"] - 1, 1)
-    variance = 0.5 * (track["covariance"][0, 0] + track["covariance"][1, 1])
-    return bool(step - track["seen"] > 2.0 * pace and variance > deviation * deviation)
+    return bool(step - track["seen"] > 2.0 * pace and _deviation(track) > deviation)
 
 
 @kernel
@@ -66,12 +72,14 @@ def wants_births(tracks: Records) -> bool:
 
 
 @kernel
-def note_sightings(prior: Records, posterior: Records, step: int) -> None:
-    for k in range(len(prior)):
-        track = posterior[k]
-        if track["log_odds"] > prior[k]["log_odds"] + _SIGHTING:
-            track["seen"] = step
-            track["sightings"] += 1
+def note_sightings(prior: Records, posterior: Records, sites: Records, step: int) -> None:
+    """If a step raised a track's odds, count the scans that sharpened its position."""
+    for site in sites:
+        k = find(prior, site["id"])
+        if k >= 0 and posterior[k]["log_odds"] > prior[k]["log_odds"] + _SIGHTING:
+            posterior[k]["seen"] = step
+            posterior[k]["sightings"] += site["jxx"] + site["jyy"] > 0.0
+    for track in posterior:
         if is_listed(track):
             track["log_odds"] = max(track["log_odds"], _LOST_FLOOR)
 
@@ -85,10 +93,7 @@ def cull(
     horizon: tuple[float, float, float, float],
     stride: float,
 ) -> Records:
-    """End faint tracks, merge those that agree, and let new ones stand in for lost listed ones.
-
-    `stride` is how far an unseen object may stray in a step.
-    """
+    """End faint tracks, merge those that agree, and give new ones the ids of lost ones."""
     tracks = tracks.copy()
     alive = np.zeros(len(tracks), np.bool_)
     listed = lost = 0
@@ -110,12 +115,18 @@ def cull(
         for other in range(k):
             if alive[k] and alive[other] and _are_one(tracks[k], tracks[other], scratch):
                 older, younger = (k, other) if is_older(tracks[k], tracks[other]) else (other, k)
-                _absorb(tracks[older], tracks[younger])
+                keeper = tracks[older]
+                if keeper["log_odds"] < min(tracks[younger]["log_odds"], _SURE):
+                    _take_state(keeper, tracks[younger])
                 alive[younger] = False
-        if lost and alive[k] and tracks[k]["log_odds"] > _TAKEOVER_ABOVE:
-            owner = _nearest_lost(tracks[:listed], tracks[k], step, cell_size, stride)
+
+    for k in range(listed, len(tracks)):
+        heir = tracks[k]
+        new = lost > 0 or step - heir["born"] < _ESTABLISHED
+        if alive[k] and new and heir["log_odds"] > _SURE and heir["sightings"] >= _CONFIRMED:
+            owner = _nearest_lost(tracks, alive, heir, step, cell_size, stride)
             if owner >= 0:
-                _absorb(tracks[owner], tracks[k])
+                _take_state(tracks[owner], heir)
                 alive[k] = False
 
     count = 0
@@ -128,34 +139,42 @@ def cull(
 
 @helper
 def _are_one(a: Record, b: Record, scratch: Floats) -> bool:
-    established = min(a["sightings"], b["sightings"]) >= _ESTABLISHED
+    established = min(a["seen"] - a["born"], b["seen"] - b["born"]) >= _ESTABLISHED
     limit = _SAME_WHEN_ESTABLISHED if established else _SAME_WHEN_NEW
     return separation(a, b, limit, scratch) < limit
 
 
 @helper
-def _absorb(keeper: Record, other: Record) -> None:
-    """Give `keeper` the likelier of the two states. They share evidence, so they can't be fused."""
-    if other["log_odds"] > keeper["log_odds"] and keeper["log_odds"] < _TAKEOVER_ABOVE:
-        keeper["log_odds"], keeper["seen"] = other["log_odds"], max(keeper["seen"], other["seen"])
-        for i in range(4):
-            keeper["mean"][i] = other["mean"][i]
-            for j in range(4):
-                keeper["covariance"][i, j] = other["covariance"][i, j]
+def _take_state(keeper: Record, other: Record) -> None:
+    """Put one track's state under another's id. They share evidence, so they can't be fused."""
+    keeper["log_odds"], keeper["seen"] = other["log_odds"], max(keeper["seen"], other["seen"])
+    keeper["sightings"] = max(keeper["sightings"], other["sightings"])
+    for i in range(4):
+        keeper["mean"][i] = other["mean"][i]
+        for j in range(4):
+            keeper["covariance"][i, j] = other["covariance"][i, j]
 
 
 @helper
-def _nearest_lost(listed: Records, new: Record, step: int, cell_size: float, stride: float) -> int:
-    """The lost listed track that could most easily have strayed to `new`, or −1."""
+def _nearest_lost(
+    tracks: Records, alive: Records, heir: Record, step: int, cell_size: float, stride: float
+) -> int:
+    """The lost track whose object could most easily be `heir`'s, or −1.
+
+    A listed object must be somewhere, so the search for it widens by `stride` every step.
+    """
     best, least = -1, 1.0
-    for k in range(len(listed)):
-        track = listed[k]
-        if track["log_odds"] < _SEARCH_BELOW:
-            spread = math.sqrt(track["covariance"][0, 0] + track["covariance"][1, 1])
-            reach = cell_size + 3.0 * spread + stride * (step - track["seen"])
-            dx, dy = new["mean"][0] - track["mean"][0], new["mean"][1] - track["mean"][1]
-            if math.hypot(dx, dy) < least * reach:
-                best, least = k, math.hypot(dx, dy) / reach
+    for k in range(len(tracks)):
+        track = tracks[k]
+        reach = cell_size + 3.0 * _deviation(track)
+        if is_listed(track):
+            lost = track["log_odds"] < _SEARCH_BELOW
+            reach += stride * (step - track["seen"])
+        else:
+            lost = alive[k] and track["seen"] < heir["born"] and track["sightings"] >= _CONFIRMED
+        dx, dy = heir["mean"][0] - track["mean"][0], heir["mean"][1] - track["mean"][1]
+        if lost and math.hypot(dx, dy) < least * reach:
+            best, least = k, math.hypot(dx, dy) / reach
     return best
 
 
@@ -172,7 +191,7 @@ def reportable(
             existence[count] = 1.0
         else:
             existence[count] = probability(track["log_odds"])
-            doubtful = existence[count] <= report_above
+            doubtful = existence[count] <= report_above or track["sightings"] < _CONFIRMED
             adrift = _is_adrift(track, step, _HIDDEN_PAST * cell_size)
             if doubtful or adrift or is_listed(tracks[0]):
                 continue

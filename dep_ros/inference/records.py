@@ -38,7 +38,7 @@ TRACK = np.dtype(
         ("id", np.int64),
         ("born", np.int64),  # step
         ("seen", np.int64),  # the last step whose scans spoke for it
-        ("sightings", np.int64),  # how many steps did
+        ("sightings", np.int64),  # how many scans have
         ("log_odds", np.float64),  # of existing; for a listed object, of not being lost
         ("mean", np.float64, (4,)),
         ("covariance", np.float64, (4, 4)),

@@ -17,7 +17,7 @@ Field = tuple[tuple[float, float, float, float], Sector, Floats]
 # returns points at all is a two-state Markov chain, with these chances from scan to scan.
 _RESPONSIVE_AT_FIRST = 0.9
 _STAYS_RESPONSIVE = 0.95
-_RESPONDS_AGAIN = 0.2
+_RESPONDS_AGAIN = 0.6
 
 # An object's own returns lie in front of its centre, by up to this many noise deviations.
 _BODY_DEPTH = 2.5

@@ -103,7 +103,7 @@ class History:
         sites = join([step.blocks[key].sites for key in sorted(step.blocks)], SITE)
         prior = self.with_candidates(step.prior, sites, number)
         tracks = fuse(prior, sites, model.cell_size)
-        lifecycle.note_sightings(prior, tracks, number)
+        lifecycle.note_sightings(prior, tracks, sites, number)
         for sender in sorted(step.offers):
             offers = step.offers[sender]
             if repair.lacks_any(tracks, offers):

@@ -11,8 +11,9 @@ from dep_ros.settings import NodeSettings
 
 _CELL_IN_NOISE_STDS = 2.5
 _GRID_IN_NOISE_STDS = 6.0
-_BIRTHS_A_CELL_A_STEP = 1e-4
-_LIFETIME_IN_STEPS = 100
+_BIRTHS_A_CELL_A_STEP = 5e-5
+_HOPELESS = -2.0
+_LIFETIME_IN_STEPS = 50
 _LISTED_LOG_ODDS = 7.0
 _DEADLINES_SHARE = 0.8  # of a period
 _HISTORY_SECONDS = 0.5
@@ -35,7 +36,7 @@ class Model:
         self.birth_log_odds = math.log(birth_odds)
         # A candidate must earn its next step, and one that has lost ground gets no more rounds.
         self.end_below = min(self.birth_log_odds + 1.0, -3.0)
-        self.hopeless_below = self.birth_log_odds - 2.0
+        self.hopeless_below = self.birth_log_odds + _HOPELESS
         self.survival = math.exp(-period / (births.lifetime or _LIFETIME_IN_STEPS * period))
         self.stride = period * (2.0 * motion.speed_std + math.sqrt(motion.process_noise * period))
         self.max_variance = 1e8 * cell_area

@@ -7,9 +7,10 @@ import numpy as np
 
 from dep_ros.health import Health
 from dep_ros.inference import births, gibbs, reference
+from dep_ros.inference.detections import weigh_detections
 from dep_ros.inference.evidence import weigh
 from dep_ros.inference.fusion import fuse
-from dep_ros.inference.gating import Grid, build_grid, gate
+from dep_ros.inference.gating import NO_EDGES, Grid, build_grid, gate
 from dep_ros.inference.jit import HAVE_NUMBA
 from dep_ros.inference.lifecycle import wants_births
 from dep_ros.inference.records import NO_SITES, NO_VIEWS, SITE, Records, join
@@ -42,7 +43,9 @@ class Observation:
     grid: Grid
     field: Field
     clutter: float
+    one_point_each: bool
     views: Records
+    edges: Records
     version: int = 0
 
 
@@ -84,7 +87,10 @@ class Observer:
         grid = build_grid(points, self._model.grid_size)
         lag = max(step * settings.period - scan.stamp, 0.0)
         field, clutter = field_of(scan.coverage), self._rates.clutter(scan)
-        held.append(Observation(scan, step, len(held), lag, grid, field, clutter, NO_VIEWS))
+        model = clutter, self._rates.one_point_each
+        held.append(
+            Observation(scan, step, len(held), lag, grid, field, *model, NO_VIEWS, NO_EDGES)
+        )
 
     def refine(self, history: History, step: int) -> list[SiteBlock]:
         """One EP iteration on each scan of a step. The new sites are put in the history."""
@@ -108,6 +114,7 @@ class Observer:
 
     def _learn(self, observation: Observation) -> None:
         self._rates.learn(observation.scan, observation.views)
+        self._rates.compare_models(observation.views, observation.edges)
         self._last_views = observation.views
 
     def _refine(self, history: History, own: Observation) -> SiteBlock:
@@ -133,10 +140,14 @@ class Observer:
             own.views,
             model.hopeless_below,
         )
-        edges = gate(views, own.grid, own.clutter)
+        edges = own.edges = gate(views, own.grid, own.clutter)
         sampler = settings.sampler
-        sample_tilted(views, edges, sampler.sweeps, sampler.burn_in, self._random.getrandbits(62))
-        weigh(views, edges)
+        if own.one_point_each:
+            weigh_detections(views, edges)
+        else:
+            seed = self._random.getrandbits(62)
+            sample_tilted(views, edges, sampler.sweeps, sampler.burn_in, seed)
+            weigh(views, edges)
 
         # The new site is the matched Gaussian over the cavity.
         floor, damping = -np.inf, 0.0

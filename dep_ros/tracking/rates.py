@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from dep_ros.health import Health
+from dep_ros.inference.detections import weigh_detections
+from dep_ros.inference.evidence import weigh
 from dep_ros.inference.records import Floats, Records
 from dep_ros.inference.sites import tally
 from dep_ros.settings import NodeSettings
@@ -16,6 +18,9 @@ _ESTABLISHED_LOG_ODDS = 2.0
 # Before any data: two objects' worth of one point each, and one false point.
 _PRIOR_RATE, _PRIOR_OBJECTS, _PRIOR_CLUTTER = 1.0, 2.0, 1.0
 _LEAST_RATE = 0.2
+# Up to this rate a sensor may be a detector. A given rate that low makes it likely, in log odds.
+_DETECTOR_RATE, _DETECTOR_PRIOR = 1.1, 5.0
+_CLIP = 3.0  # the most that one track in one scan adds to those log odds
 # False points a birth cell. With none, any stray point would be a certain object.
 _LEAST_CLUTTER_GIVEN, _LEAST_CLUTTER_LEARNED = 1e-6, 2e-4
 _LEAST_EXTENT = 10.0  # cells
@@ -32,6 +37,8 @@ class Rates:
         self._false_points, self._area = _PRIOR_CLUTTER, 0.0
         self._extent = np.array([math.inf, math.inf, -math.inf, -math.inf])
         self._scans = 0
+        self._is_listed = settings.objects is not None  # the paper's case keeps the paper's model
+        self._detector_log_odds = 0.0 if self._sensor.object_rate is None else _DETECTOR_PRIOR
         self.is_learning = None in (self._sensor.object_rate, self._sensor.clutter_density)
 
         def own(value: float | dict[str, float] | None) -> float | None:
@@ -79,6 +86,24 @@ class Rates:
             self._health.clutter_density = self.clutter(scan)
         elif self._scans % _CHECK_EVERY == 0:
             self._check(given_clutter)
+
+    @property
+    def one_point_each(self) -> bool:
+        """Whether the sensor acts as a detector, with at most one point an object."""
+        return self._may_be_detector() and self._detector_log_odds > 0.0
+
+    def compare_models(self, views: Records, edges: Records) -> None:
+        """Weigh one point an object against a Poisson number, by how each explains a scan."""
+        if self._may_be_detector():
+            single, poisson = views.copy(), views.copy()
+            weigh_detections(single, edges)
+            weigh(poisson, edges)
+            gains = np.clip(single["log_evidence"] - poisson["log_evidence"], -_CLIP, _CLIP)
+            gain = float(gains[views["log_odds"] > _ESTABLISHED_LOG_ODDS].sum())
+            self._detector_log_odds = _MEMORY * self._detector_log_odds + gain
+
+    def _may_be_detector(self) -> bool:
+        return self.rate <= _DETECTOR_RATE and not self._is_listed
 
     def _check(self, given: float) -> None:
         """Warn of a given density that is far off, once there are enough points to tell."""

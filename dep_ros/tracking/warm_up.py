@@ -3,7 +3,9 @@
 import numpy as np
 
 from dep_ros.inference import lifecycle, repair, sites
-from dep_ros.inference.records import NO_SITES, NO_TRACKS
+from dep_ros.inference.detections import weigh_detections
+from dep_ros.inference.gating import NO_EDGES
+from dep_ros.inference.records import NO_SITES, NO_TRACKS, NO_VIEWS
 from dep_ros.settings import NodeSettings, Sensor
 from dep_ros.tracking.history import EVERYWHERE
 from dep_ros.tracking.scan import Scan
@@ -17,6 +19,7 @@ def warm_up() -> None:
     tracker.finish()
 
     welcome = np.zeros(0, np.bool_)
+    weigh_detections(NO_VIEWS, NO_EDGES)
     lifecycle.confirmed(NO_TRACKS)
     repair.are_sound(NO_TRACKS, 0, 1.0)
     repair.lacks_any(NO_TRACKS, NO_TRACKS)
