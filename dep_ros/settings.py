@@ -94,7 +94,7 @@ class Births(Settings):
         description="New objects a m² a second. Left out, it is scaled to the lattice.",
     )
     lifetime: Annotated[float, between(1e-3, 1e12)] | None = Field(
-        None, description="Mean time for which an object stays, s. Left out, 100 periods."
+        None, description="Mean time for which an object stays, s. Left out, 50 periods."
     )
     report_above: Annotated[float, between(1e-6, 0.999999)] = Field(
         0.5, description="Probability of existence above which a track is reported."
