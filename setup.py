@@ -14,7 +14,7 @@ from setuptools.command.build import build
 from setuptools.errors import ExecError, SetupError
 
 ROOT = Path(__file__).resolve().parent
-SITE_PACKAGES = Path("lib", f"python3.{sys.version_info.minor}", "site-packages")
+SITE_PACKAGES = Path("lib", f"python3.{sys.version_info[1]}", "site-packages")
 
 # What the wheel takes from CMake's install: the generated Python, and files beside the ROS wheels'.
 GENERATED = ("msg/*.py", "*.so")
