@@ -30,7 +30,7 @@ install(
 # The programs are setup.cfg's console scripts, run by the Python that the messages are built for.
 file(STRINGS setup.cfg entry_points REGEX ":main$")
 foreach(entry_point ${entry_points})
-  string(REGEX MATCH "([^ ]+) = (.+):main" _ "${entry_point}")
+  string(REGEX MATCH "([a-z_-]+) = (.+):main" _ "${entry_point}")
   set(program "${PROJECT_BINARY_DIR}/programs/${CMAKE_MATCH_1}")
   set(module "${CMAKE_MATCH_2}")
   configure_file(cmake/program.py.in "${program}" @ONLY
