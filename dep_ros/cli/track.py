@@ -34,7 +34,7 @@ def track(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="dep-f, dep, dep-hub, dep-flood, c-gibbs, deng-vt or alone, instead of the file's.",
+            help="dep-f, dep, dep-hub, dep-flood, c-gibbs, deng-vt or alone. Left out, the file's.",
         ),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Instead of the file's.")] = None,

@@ -41,18 +41,22 @@ class BagFile:
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         """The messages on these topics, as far as they can be read."""
-        reached = self.contents.start
+        reached, reason = self.contents.start, None
+        missing = sum(n for channel, n in self.contents.counts.items() if channel.topic in topics)
+        if not missing:
+            return
         try:
             for record in self._records(topics):
-                reached = record.time
+                reached, missing = record.time, missing - 1
                 yield record
         except Exception as error:
-            note = (
-                f"{self._path.name} is damaged {(reached - self.contents.start) / 1e9:.1f} s in "
-                f"({_reason(error)}). The rest of that file is left out."
-            )
-            if self._reader is not None and note not in self._damage:
-                self._damage.append(note)
+            reason = f"{_reason(error)}, {(reached - self.contents.start) / 1e9:.1f} s in"
+        if missing > 0:
+            reason = reason or "its index lists messages that are not there"
+        note = f"{self._path.name} is damaged ({reason}). What can be read of it is used."
+        # A file with no index was described when it was counted.
+        if reason and self._reader is not None and note not in self._damage:
+            self._damage.append(note)
 
     def _records(self, topics: Collection[str]) -> Iterator[Record]:
         if self._reader is None:
@@ -61,9 +65,8 @@ class BagFile:
             return
         channels = {each.id: self._channel(each) for each in self._reader.connections}
         wanted = [each for each in self._reader.connections if channels[each.id].topic in topics]
-        if wanted:
-            for connection, time, data in self._reader.messages(wanted):
-                yield Record(time, channels[connection.id], data)
+        for connection, time, data in self._reader.messages(wanted):
+            yield Record(time, channels[connection.id], data)
 
     def _read_index(self, stack: ExitStack) -> Contents:
         log = self._path.with_name(self._path.name + "-wal")

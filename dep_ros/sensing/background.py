@@ -19,8 +19,11 @@ from dep_ros.sensing.trails import Trails
 from dep_ros.sensing.views import PastViews, View
 from dep_ros.tracking.scan import Coverage
 
+Cells = NDArray[np.void]
+
 # Times are in seconds of scanning, to which one scan adds at most _LONGEST_TICK.
 _LONGEST_TICK = 0.25
+_YOUNG = 0.5  # a cell never seen empty may, for this long, hold something that moves
 _SOLID = 2.0  # a doubtful return that lasts this long before a still sensor is a newcomer
 _SETTLE = 2.5  # occupied for this long, a cell that is still doubtful is fixed
 _STAY = 180.0  # and for this long, any cell is: a chair that was moved
@@ -56,6 +59,7 @@ class Background:
         self._keys: Keys = np.empty(0, np.int64)
         self._cells = np.empty(0, _CELL)
         self._trails = Trails(noise_std)
+        self._trails_in_shadow = Trails(noise_std)
         self._past = PastViews()
         self._previous: View | None = None
         self._stamp = math.inf
@@ -91,37 +95,45 @@ class Background:
             self._cells = np.insert(self._cells, rows[new], np.zeros(1, _CELL))
         return np.searchsorted(self._keys, keys)
 
-    def _learn_hits(self, hits: NDArray[np.void], keys: Keys, view: View, tick: float) -> Mask:
+    def _learn_hits(self, hits: Cells, keys: Keys, view: View, tick: float) -> Mask:
         """Update the cells that have a return, and tell which of them are foreground."""
-        points = hits["point"]
-        fresh = (hits["occupied"] == 0) & ~hits["fixed"]
-        seemed, proved = self._past.judge(keys[fresh], points[fresh])
-        hits["seemed_free"][fresh], hits["proved_free"][fresh] = seemed, proved
-
+        points, still = hits["point"], self._past.share_origin_with(view)
+        self._judge_fresh(hits, keys)
         travelled, moving = self.movers.near(self._stamp, points)
         hits["tracked"] |= travelled & hits["seemed_free"]
+
+        # What was never seen empty is fixed at once, and so is what keeps blinking.
         hits["blinks"] *= np.exp((hits["last_hit"] - self._time) / _FLICKER_MEMORY)
         if self._previous is not None:
-            hits["blinks"] += self._previous.shows_empty(keys, points) & ~travelled
+            hits["blinks"] += self._previous.shows_empty(keys, points) & ~hits["tracked"]
         hits["fixed"] |= (~hits["seemed_free"] & ~moving) | (hits["blinks"] >= _FLICKER_BLINKS)
-        apart = ~hits["fixed"] & ~beside(keys, self._keys[self._cells["fixed"]])
 
-        hits["newcomer"][apart] |= self._came_from_elsewhere(hits.compress(apart), view)
+        # Of the rest, what is clear of fixed things shows once it moves, lasts or is tracked.
+        shown = ~hits["fixed"] & ~beside(keys, self._keys[self._cells["fixed"]])
+        clear = hits.compress(shown)
+        trails = self._trails.follow(clear["point"], clear["returns"], view)
+        hits["newcomer"][shown] |= _are_newcomers(clear, trails, view, still)
+        shown[shown] = trails["departed"] | (hits["newcomer"] | hits["tracked"] | moving)[shown]
+        shown |= hits["newcomer"] & hits["tracked"] & ~hits["fixed"]
+
+        # Someone who walks straight away stays in their own shadow, where nothing was ever seen.
+        young = ~hits["seemed_free"] & (hits["occupied"] < _YOUNG) & still
+        trails = self._trails_in_shadow.follow(points[young], hits["returns"][young], view)
+        shown[young] |= trails["departed"] & (trails["returns"] >= _BROAD)
 
         hits["occupied"] += tick
         hits["last_hit"], hits["empty"] = self._time, 0.0
-        patient = hits["tracked"] | (hits["newcomer"] & apart)
-        hits["fixed"] |= hits["occupied"] >= np.where(patient, _STAY, _SETTLE)
-        shown: Mask = apart & (hits["newcomer"] | hits["tracked"] | moving)
-        return shown
+        patience = np.where(hits["newcomer"] | hits["tracked"], _STAY, _SETTLE)
+        hits["fixed"] |= hits["occupied"] >= patience
+        return np.asarray(shown)
 
-    def _came_from_elsewhere(self, hits: NDArray[np.void], view: View) -> Mask:
-        trails = self._trails.follow(hits["point"], hits["returns"], view)
-        lasted = (view.time - trails["since"] >= _SOLID) & self._past.share_origin_with(view)
-        no_glint = (trails["returns"] >= _BROAD) | trails["shifted"] | (not view.has_beams)
-        came: Mask = hits["seemed_free"] & (trails["departed"] | lasted)
-        came |= hits["proved_free"] & no_glint
-        return came
+    def _judge_fresh(self, hits: Cells, keys: Keys) -> None:
+        """Ask the past views about the cells that were not occupied until now."""
+        fresh = (hits["occupied"] == 0) & ~hits["fixed"]
+        seemed, proved = self._past.judge(keys[fresh], hits["point"][fresh])
+        # Someone who has long stood here sways into space that they hid from every view kept.
+        seemed |= beside(keys[fresh], keys[hits["newcomer"] & (hits["occupied"] > _SETTLE)])
+        hits["seemed_free"][fresh], hits["proved_free"][fresh] = seemed, proved
 
     def _learn_absences(self, view: View, tick: float) -> None:
         cells = self._cells
@@ -135,3 +147,9 @@ class Background:
             keep[np.argsort(cells["last_hit"])[: -MAX_BACKGROUND_CELLS * 3 // 4]] = False
         if not keep.all():
             self._keys, self._cells = self._keys[keep], cells.compress(keep)
+
+
+def _are_newcomers(hits: Cells, trails: NDArray[np.void], view: View, still: bool) -> Mask:
+    lasted = (view.time - trails["since"] >= _SOLID) & still
+    no_glint = (trails["returns"] >= _BROAD) | trails["shifted"] | (not view.has_beams)
+    return np.asarray((hits["proved_free"] & no_glint) | (hits["seemed_free"] & lasted))

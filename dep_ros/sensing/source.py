@@ -25,6 +25,7 @@ _DENSE_POINTS = 500  # a 3-D cloud with fewer is a list of detections, such as a
 class _Pending(NamedTuple):
     arrival: float
     stamp: float
+    header_stamp: float
     frame: str
     returns: Cloud | Beams
 
@@ -65,9 +66,9 @@ class SensorSource:
             return self.poll(now)
         if returns.invalid:
             self._health.drop("invalid point", returns.invalid)
-        stamp = self._time_of(seconds(message.header.stamp), now)
-        if stamp is not None:
-            self._pending.append(_Pending(now, stamp, frame_name(message.header.frame_id), returns))
+        header_stamp, frame = seconds(message.header.stamp), frame_name(message.header.frame_id)
+        if (stamp := self._time_of(header_stamp, now)) is not None:
+            self._pending.append(_Pending(now, stamp, header_stamp, frame, returns))
         return self.poll(now)
 
     def add_pose(self, message: Any) -> None:
@@ -133,16 +134,24 @@ class SensorSource:
         return now
 
     def _scan(self, pending: _Pending, extrapolate: bool) -> Scan:
-        points, coverage = self._project(pending, extrapolate)
+        try:
+            points, coverage = self._project(pending, pending.stamp, extrapolate)
+        except NoTransformError:
+            if not extrapolate or pending.header_stamp in (0, pending.stamp):
+                raise
+            # A robot whose clock is off stamps its poses by the same clock as its scans.
+            points, coverage = self._project(pending, pending.header_stamp, extrapolate)
         if self._background is not None:
             points = points[self._background.foreground(pending.stamp, points, coverage)]
         if self._dense and self._sensor.thin is not False:
             points = thin(points, self._sensor.noise_std)
         return Scan(pending.stamp, np.ascontiguousarray(points), coverage)
 
-    def _project(self, pending: _Pending, extrapolate: bool) -> tuple[Points, Coverage]:
+    def _project(
+        self, pending: _Pending, stamp: float, extrapolate: bool
+    ) -> tuple[Points, Coverage]:
         sensor, locate = self._sensor, self._locator.locate
-        _, stamp, frame, returns = pending
+        frame, returns = pending.frame, pending.returns
         if isinstance(returns, Beams):
             self._dense = True
             start = locate(frame, stamp, extrapolate)

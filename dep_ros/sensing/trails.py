@@ -10,6 +10,7 @@ from dep_ros.sensing.views import View
 _LINK = 2.0  # a return continues a recent one in its cell of this size, or the next
 _SHIFT = 0.5
 _DEPARTURE = 3.0
+_LONGEST_BODY = 5.0
 
 _LONGEST_GAP = 0.35  # s; a small, far object is missed in some scans
 _VACANT_SCANS = 3
@@ -50,8 +51,8 @@ class Trails:
         distance = np.hypot(*(centres - starts).T) / self._noise_std
         trails["shifted"] = distance > _SHIFT
         trails["departed"] |= (distance > _DEPARTURE) & (trails["vacant"] >= _VACANT_SCANS)
-        # A wall that comes into view gets as far with its start still occupied. It starts anew.
-        spread = (distance > _DEPARTURE) & ~vacant
+        # A wall that comes into view spreads while its start stays occupied. It starts anew.
+        spread = (distance > _LONGEST_BODY) & ~vacant
         starts[spread] = centres[spread]
 
         missed = (self._trails["seen"] > view.time - _LONGEST_GAP) & ~beside(self._keys, keys)

@@ -68,4 +68,4 @@ class TransformBuffer:
             return matrix
 
         up = climb(above_source)
-        return up if common == target else np.linalg.solve(climb(above_target), up)
+        return up if common == target else np.asarray(np.linalg.solve(climb(above_target), up))

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,8 @@ from dep_ros.tracking.scan import Coverage
 
 Ranges = NDArray[np.float64]
 
-# A few views are kept at each of these spacings, in seconds: dense lately, sparse long ago.
-_SPACINGS = (0.2, 1.0, 4.0, 16.0, 64.0)
+# A few views are kept at each of these spacings, in seconds: sparse long ago, dense lately.
+_SPACINGS = (64.0, 16.0, 4.0, 1.0, 0.2)
 _VIEWS_A_SPACING = 4
 _MARGIN = 2.0  # cells by which a beam must pass a point
 _VOTES = 2  # views that must agree, since one may be a dropout
@@ -74,15 +75,16 @@ class PastViews:
         self._levels = [deque[View](maxlen=_VIEWS_A_SPACING) for _ in _SPACINGS]
 
     def add(self, view: View) -> None:
-        """Keep the view wherever one is due."""
+        """Keep the view at the widest spacing for which one is due."""
         for spacing, level in zip(_SPACINGS, self._levels, strict=True):
             if not level or view.time - level[-1].time >= spacing * 0.99:
                 level.append(view)
+                return
 
     def judge(self, keys: Keys, points: Points) -> tuple[Mask, Mask]:
         """Which cells have seemed empty, and which have been proved so."""
         votes = np.zeros((2, len(keys)), int)
-        for view in dict.fromkeys(view for level in self._levels for view in level):
+        for view in chain.from_iterable(self._levels):
             undecided = np.flatnonzero(votes[1] < _VOTES)
             if not len(undecided):
                 break
@@ -91,5 +93,5 @@ class PastViews:
 
     def share_origin_with(self, view: View) -> bool:
         """Whether the sensor has stood where it is for the last several seconds."""
-        lately = [other for level in self._levels[:3] for other in level]
+        lately = chain.from_iterable(self._levels[2:])
         return all(math.dist(other.origin, view.origin) < view.cell_size for other in lately)

@@ -19,6 +19,7 @@ OPTICAL_POSE = (0.0, 0.0, 0.0, -math.pi / 2, 0.0, -math.pi / 2)  # z forward, as
 
 _MOST_MESSAGES = 3_000  # read of a topic
 _MOST_POINTS = 5_000_000  # likewise
+_MOST_SECONDS = 600.0
 _POINTS_KEPT = 500  # of a message
 _SWEEP_POINTS = 100
 _GROUND_LAYER = 0.1  # m
@@ -141,7 +142,8 @@ def survey(bag: Bag) -> list[TopicSurvey]:
     surveys = {topic: TopicSurvey(topic, transforms) for topic in bag.topics_of(*SCAN_TYPES)}
     unread = {topic for topic in surveys if bag.topics[topic].count}
     for arrival, topic, message in bag.messages([*surveys, *tf_topics]):
-        if not unread:
+        timed_out = arrival > bag.start + _MOST_SECONDS and all(surveys[t].stamps for t in unread)
+        if not unread or timed_out:
             break
         if topic in unread:
             surveys[topic].add(message, arrival)
