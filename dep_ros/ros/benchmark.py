@@ -42,7 +42,7 @@ def measure_live(steps: int = 300, scenario: str = "dataset2") -> LiveFigures:
     simulation = simulate(scenario, 0, steps=steps)
     nodes = node_settings(sped_up(simulation.network, _PERIOD))
     warm_up()  # so that the nodes find the kernels cached
-    with private_domain(), ros_context([]) as context, ExitStack() as stack:
+    with private_domain(), ros_context() as context, ExitStack() as stack:
         node = Node("benchmark", context=context)
         rig = Rig(node, stack.enter_context(executor_of(node)), simulation, _PERIOD)
         started, seconds_to_ready = [], []

@@ -19,7 +19,7 @@ from dep_ros.tracking.tracker import Tracker
 
 _WARNING_SHOWS_FOR = 10.0  # seconds after it was last raised
 _LOG_EVERY = 30.0  # seconds, for each kind of problem
-_DISCOVERY_TAKES = 3.0  # seconds, before which an absence is not worth logging
+_STARTING_TAKES = 10.0  # seconds, before which an absence is not worth logging
 _RECENT = 20  # scans or steps behind each figure
 _SILENT_SCANS = 5  # missed in a row by a sensor that has stopped
 _SILENT_STEPS = 3  # missed in a row by a neighbour that has gone
@@ -84,7 +84,7 @@ class Diagnostics:
         self.busy_seconds, self._published = 0.0, steady
         self.note_warnings()
         problems = [*self._input_problems(now), *self._network_problems(), *self._load(load)]
-        if steady - self._started >= _DISCOVERY_TAKES:
+        if steady - self._started >= _STARTING_TAKES:
             for problem in problems:
                 self._log(problem.kind, problem.text)
         problems += [

@@ -42,12 +42,7 @@ class TrackerNode(MainNode):
     """
 
     def __init__(self, context: rclpy.Context, *, reliable: bool = False, **options: Any) -> None:
-        super().__init__(
-            "tracker",
-            context=context,
-            automatically_declare_parameters_from_overrides=True,
-            **options,
-        )
+        super().__init__("tracker", context=context, **options)
         self.settings = settings = declare_settings(self)
         warm_up()
         self.tracker = Tracker(settings)

@@ -18,25 +18,17 @@ NEIGHBOURS = "neighbours"  # the one that can be changed while the node runs
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
-def take_overrides(node: Node) -> dict[str, Any]:
-    """What the user set, from a node made with `automatically_declare_parameters_from_overrides`.
-
-    That is rclpy's only way to list them, and so to refuse a misspelt one. They are undeclared.
-    """
-    given = {
-        name: parameter.value
-        for name, parameter in node.get_parameters_by_prefix("").items()
-        if not name.startswith(_OWNED_BY_ROS)
-    }
-    for name in given:
-        node.undeclare_parameter(name)
-    return given
+def overrides_of(node: Node) -> dict[str, Any]:
+    """Every parameter that the user set, so that a misspelt one can be refused."""
+    # The public way to list them, declaring them automatically, raises on an empty list.
+    overrides = node._parameter_overrides
+    return {name: p.value for name, p in overrides.items() if not name.startswith(_OWNED_BY_ROS)}
 
 
 def declare_settings(node: Node) -> NodeSettings:
     """Read the settings, and declare each with its description and the value in force."""
     own_name = node.get_namespace().rpartition("/")[2] or node.get_name()
-    settings = from_parameters({"name": own_name} | take_overrides(node))
+    settings = from_parameters({"name": own_name} | overrides_of(node))
     for name, value in (dict.fromkeys(describe_parameters()) | to_parameters(settings)).items():
         descriptor = ParameterDescriptor(
             description=describe_parameter(name), read_only=name != NEIGHBOURS, dynamic_typing=True

@@ -5,7 +5,6 @@ next message or deadline. So nothing is lost, and a busy computer makes a run sl
 """
 
 import math
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -22,6 +21,7 @@ from dep_ros.ros.link import Progress, Transforms
 from dep_ros.ros.messages import message_class
 from dep_ros.ros.processes import NodeError, NodeProcesses
 from dep_ros.ros.recorder import Recorder
+from dep_ros.ros.signals import StopFlag
 from dep_ros.sensing.source import POSE_WAIT
 from dep_ros.settings import NodeSettings
 from dep_ros.tracking.steps import LONGEST_GAP
@@ -57,7 +57,7 @@ class Player:
         nodes: Sequence[NodeSettings],
         inputs: Mapping[str, Input],
         rate: float,
-        stop: threading.Event,
+        stop: StopFlag,
     ) -> None:
         self._executor, self._processes, self._recorder = executor, processes, recorder
         self._nodes = {settings.name: settings for settings in nodes}

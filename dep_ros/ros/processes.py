@@ -1,5 +1,6 @@
 """One process for each node, none of which outlives the process that started it."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -16,6 +17,8 @@ from dep_ros.settings import NodeSettings
 QUIET = ("--log-level", "error", "--disable-external-lib-logs")
 
 _SECONDS_TO_STOP = 10.0
+# A node's matrices are tiny, and idle BLAS threads spin.
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 class NodeError(RuntimeError):
@@ -91,6 +94,7 @@ class NodeProcesses:
             # In a session of its own, it hears Ctrl-C once, from here, and not from the terminal.
             self.processes[name] = subprocess.Popen(
                 [*command, "--ros-args", *arguments],
+                env=_ONE_THREAD | os.environ,
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,

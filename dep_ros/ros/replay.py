@@ -1,37 +1,43 @@
 """Plays a bag to one process a node, on this computer alone, and records what they publish."""
 
-import threading
 from collections.abc import Callable, MutableMapping
 from contextlib import ExitStack
-from itertools import islice
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
+from dep_ros.errors import InputError
 from dep_ros.health import Health
 from dep_ros.network.file import Network, node_settings
-from dep_ros.recording.bag import SCAN_TYPES, Bag
+from dep_ros.recording.bag import Bag
 from dep_ros.recording.output import RunOutput
-from dep_ros.recording.scans import is_static, tf_topics_for
+from dep_ros.recording.scans import early_static_messages, is_static, tf_topics_for
 from dep_ros.recording.typestore import typestore
 from dep_ros.ros import topics
 from dep_ros.ros.link import Role, Transforms
 from dep_ros.ros.player import Input, Player, Stopped
 from dep_ros.ros.processes import QUIET, NodeProcesses
 from dep_ros.ros.recorder import Recorder
+from dep_ros.ros.signals import StopFlag
 from dep_ros.ros.spin import executor_of, ros_context
+from dep_ros.sensing.decoding import SCAN_TYPES
 from dep_ros.settings import NodeSettings
 
 _ROS_ARGS = ("-p", "use_sim_time:=true", *QUIET)
-_STATIC_READ_AHEAD = 100  # messages
+_MOST_NODES = 31  # with the player, the 32 processes that discovery on localhost looks for
 
 
 class Replay:
     """A bag's topics matched to a network's nodes. Play it inside a `private_domain`."""
 
     def __init__(self, bag: Bag, network: Network) -> None:
+        if len(network.sensors) > _MOST_NODES:
+            raise InputError(
+                f"The network has {len(network.sensors)} sensors, but ROS finds at most "
+                f"{_MOST_NODES} nodes on loopback. `dep-ros track` runs any number."
+            )
         bag.check_topics(network)
         self._bag = bag
         self._live_names: dict[str, str] = {}  # by name in the bag
@@ -44,7 +50,7 @@ class Replay:
         output: RunOutput,
         healths: MutableMapping[str, Health],
         rate: float,
-        stop: threading.Event,
+        stop: StopFlag,
         done: Callable[[float], None],
     ) -> None:
         """Play to the end or until `stop` is set. `done` hears the seconds of bag played."""
@@ -88,9 +94,7 @@ class Replay:
 
     def _play_messages(self, player: Player, done: Callable[[float], None]) -> None:
         bag = self._bag
-        # Static transforms hold from the start, however late the recorder heard them.
-        static = bag.messages([topic for topic in self._tf_readers if is_static(topic)])
-        for _, topic, message in reversed(list(islice(static, _STATIC_READ_AHEAD))):
+        for _, topic, message in early_static_messages(bag, self._tf_readers):
             player.add_transforms(bag.start, _batch(topic, message), self._tf_readers[topic])
         for when, topic, message in bag.messages({*self._live_names, *self._tf_readers}):
             if topic in self._tf_readers:
@@ -104,10 +108,7 @@ class Replay:
     def _note_damage(self, healths: MutableMapping[str, Health]) -> None:
         for in_bag, live in self._live_names.items():
             for name in self._inputs[live].readers:
-                if self._bag.undecodable[in_bag]:
-                    healths[name].drop("undecodable message", self._bag.undecodable[in_bag])
-                if self._bag.damage:
-                    healths[name].warn("damaged bag", " ".join(self._bag.damage))
+                self._bag.report_damage(in_bag, healths[name])
 
 
 def _is_ros2_name(topic: str) -> bool:

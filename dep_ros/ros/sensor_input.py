@@ -1,6 +1,9 @@
 """A node's subscriptions to its own sensor: its clouds or scans, and its pose or tf."""
 
+import math
+import time
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -10,6 +13,7 @@ from dep_ros.errors import InputError
 from dep_ros.health import Health
 from dep_ros.ros import topics
 from dep_ros.ros.messages import MalformedMessageError, decode, message_class
+from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE
 from dep_ros.sensing.source import SensorSource
 from dep_ros.sensing.transforms import TransformBuffer
 from dep_ros.settings import NodeSettings
@@ -19,13 +23,7 @@ from dep_ros.tracking.scan import Scan
 # Runs a piece of work that may give scans, passing it the node's time.
 Feed = Callable[[Callable[[float], Iterable[Scan]]], None]
 
-_SCAN_TYPES = ("sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan")
-_POSE_TYPES = (
-    "geometry_msgs/msg/PoseStamped",
-    "geometry_msgs/msg/PoseWithCovarianceStamped",
-    "nav_msgs/msg/Odometry",
-)
-_TF = "tf2_msgs/msg/TFMessage"
+_QUIET_BEFORE_LOOKING = 1.0  # seconds
 
 
 class OpenSubscription:
@@ -49,22 +47,21 @@ class OpenSubscription:
         self._node, self._topic, self._types = node, topic, types
         self._qos, self._callback = qos, callback
         self._subscription: Any = None
-        self._type: str | None = None
+        self._type = ""
+        self._heard = -math.inf
 
     def look(self) -> None:
         """Subscribe if there is a publisher now, or one of another type than before."""
+        if time.monotonic() - self._heard < _QUIET_BEFORE_LOOKING:
+            return
         offered = [p.topic_type for p in self._publishers() if p.topic_type in self._types]
         if not offered or self._type in offered:
             return
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
-        self._type = kind = offered[0]
+        self._type = offered[0]
         self._subscription = self._node.create_subscription(
-            message_class(kind),
-            self._topic,
-            lambda data: self._callback(data, kind),
-            self._qos,
-            raw=True,
+            message_class(self._type), self._topic, self._on_message, self._qos, raw=True
         )
 
     def obstacle(self) -> str | None:
@@ -84,6 +81,10 @@ class OpenSubscription:
         }:
             return f"{self.name} is published best-effort. Set `reliability: best_effort`."
         return None
+
+    def _on_message(self, data: bytes) -> None:
+        self._heard = time.monotonic()
+        self._callback(data, self._type)
 
     def _publishers(self) -> list[Any]:
         return list(self._node.get_publishers_info_by_topic(self._topic))
@@ -105,7 +106,7 @@ class SensorInput:
         self.points = OpenSubscription(
             node,
             topics.node_topic(settings.name, sensor.topic, root),
-            _SCAN_TYPES,
+            SCAN_TYPES,
             topics.queue(topics.SENSOR_DEPTH, reliable or sensor.reliability == "reliable"),
             self._on_points,
         )
@@ -113,16 +114,14 @@ class SensorInput:
         if sensor.pose_topic is not None:
             topic = topics.node_topic(settings.name, sensor.pose_topic, root)
             qos = topics.queue(topics.POSE_DEPTH, reliable)
-            self.subscriptions.append(
-                OpenSubscription(node, topic, _POSE_TYPES, qos, self._on_pose)
-            )
-        if topics.uses_tf(sensor) and (tf := message_class(_TF)) is not None:
+            self.subscriptions.append(OpenSubscription(node, topic, POSE_TYPES, qos, self._on_pose))
+        if topics.uses_tf(sensor) and (tf := message_class(TF_TYPE)) is not None:
             moving = topics.queue(topics.POSE_DEPTH, reliable=False)
             for topic, qos, static in (
                 ("/tf", moving, False),
                 ("/tf_static", topics.LATCHED, True),
             ):
-                node.create_subscription(tf, topic, self._tf_callback(static), qos, raw=True)
+                node.create_subscription(tf, topic, partial(self._on_tf, static), qos, raw=True)
 
     def look(self) -> None:
         """Find publishers that have just started."""
@@ -131,29 +130,30 @@ class SensorInput:
 
     def add_transforms(self, transforms: Iterable[Any], static: bool) -> None:
         """Take TransformStamped messages, and pass on the scans that waited for them."""
-        for transform in transforms:
-            self.transforms.add(transform, static)
-        if self.source.waiting:
-            self._feed(self.source.poll)
+        self._feed(partial(self._take_transforms, transforms, static))
 
     def _on_points(self, data: bytes, kind: str) -> None:
         self.received += 1
         if (message := self._decode(data, kind)) is not None:
-            self._feed(lambda now: self.source.add_message(message, now))
+            self._feed(partial(self.source.add_message, message))
 
     def _on_pose(self, data: bytes, kind: str) -> None:
         self.received += 1
         if (message := self._decode(data, kind)) is not None:
-            self.source.add_pose(message)
-            if self.source.waiting:
-                self._feed(self.source.poll)
+            self._feed(partial(self._take_pose, message))
 
-    def _tf_callback(self, static: bool) -> Callable[[bytes], None]:
-        def on_tf(data: bytes) -> None:
-            if (message := self._decode(data, _TF)) is not None:
-                self.add_transforms(message.transforms, static)
+    def _on_tf(self, static: bool, data: bytes) -> None:
+        if (message := self._decode(data, TF_TYPE)) is not None:
+            self.add_transforms(message.transforms, static)
 
-        return on_tf
+    def _take_pose(self, message: Any, now: float) -> list[Scan]:
+        self.source.add_pose(message)
+        return self.source.poll(now)
+
+    def _take_transforms(self, transforms: Iterable[Any], static: bool, now: float) -> list[Scan]:
+        for transform in transforms:
+            self.transforms.add(transform, static)
+        return self.source.poll(now)
 
     def _decode(self, data: bytes, kind: str) -> Any:
         try:

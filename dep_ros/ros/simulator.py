@@ -15,7 +15,7 @@ from dep_ros.evaluation.scenarios import DEFAULT_SCENARIO, simulate
 from dep_ros.recording.messages import time_message
 from dep_ros.ros import topics
 from dep_ros.ros.messages import make
-from dep_ros.ros.parameters import take_overrides
+from dep_ros.ros.parameters import overrides_of
 from dep_ros.ros.simulated_sensors import SimulatedSensors
 from dep_ros.ros.spin import MainNode, run_node
 from dep_ros.settings import Settings
@@ -38,9 +38,7 @@ class SimulatorNode(MainNode):
     """Waits for a subscriber to every cloud, plays them all and ends."""
 
     def __init__(self, context: rclpy.Context) -> None:
-        super().__init__(
-            "simulator", context=context, automatically_declare_parameters_from_overrides=True
-        )
+        super().__init__("simulator", context=context)
         options = self._declare_options()
         simulation = simulate(
             options.scenario,
@@ -60,7 +58,7 @@ class SimulatorNode(MainNode):
 
     def _declare_options(self) -> _Options:
         try:
-            options = _Options.model_validate(take_overrides(self))
+            options = _Options.model_validate(overrides_of(self))
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(

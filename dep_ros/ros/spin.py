@@ -1,9 +1,12 @@
 """The life of a node's process, from its arguments to a clean end on Ctrl-C or SIGTERM."""
 
+import gc
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -11,6 +14,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from dep_ros.errors import InputError
+from dep_ros.ros.arguments import with_uniform_lists
 from dep_ros.ros.signals import stop_requests
 
 _STATUS_BAD_INPUT = 2
@@ -29,11 +33,16 @@ class MainNode(Node):
 
 
 @contextmanager
-def ros_context(arguments: list[str] | None = None) -> Iterator[rclpy.Context]:
+def ros_context(arguments: Sequence[str] = ()) -> Iterator[rclpy.Context]:
     """A context that signals don't touch: rclpy's handlers would end it in mid-callback."""
     context = rclpy.Context()
     try:
-        rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)
+        with TemporaryDirectory() as scratch:
+            rclpy.init(
+                args=with_uniform_lists(arguments, Path(scratch)),
+                context=context,
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
     except RuntimeError as error:
         raise InputError(f"ROS could not start with these arguments: {error}") from None
     try:
@@ -59,8 +68,11 @@ def run_node(make_node: Callable[[rclpy.Context], MainNode]) -> None:
     # Until the node is up there is nothing to save, and compiling may take a while.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
-        with ros_context() as context:
+        with ros_context(sys.argv) as context:
             node = make_node(context)
+            # The compiler's objects are for life. Sweeping them would stall a step, and the exit.
+            gc.freeze()
+            gc.collect()
             with stop_requests() as stop, executor_of(node) as executor:
                 # A time-out that varied would restart the executor's round of the ready
                 # subscriptions at each call, and the first would starve the others.
@@ -68,6 +80,8 @@ def run_node(make_node: Callable[[rclpy.Context], MainNode]) -> None:
                     executor.spin_once()
                     node.after_callback()
                 node.finish()
+            # `ros2 launch` passes on a Ctrl-C that the terminal has already sent.
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(_STATUS_BAD_INPUT)
