@@ -5,6 +5,7 @@ name one cell name one track, with no negotiation.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,14 @@ _MAX_CLUSTER = 64
 _MAX_CERTAIN = 64  # candidates a scan beyond its allowance, each sure on this scan alone
 
 
+class Lattice(NamedTuple):
+    """A candidate's prior."""
+
+    cell_size: float
+    log_odds: float
+    speed_std: float
+
+
 @helper
 def _epoch(step: int) -> int:
     return 1 + step % _STEPS
@@ -46,10 +55,9 @@ def _centre(anchor: float, low_bits: int, cell_size: float) -> float:
 
 
 @kernel
-def add_candidates(
-    prior: Records, sites: Records, step: int, cell_size: float, log_odds: float, speed_std: float
-) -> Records:
+def add_candidates(prior: Records, sites: Records, step: int, lattice: Lattice) -> Records:
     """The prior, with a track for each of this step's candidates that has a shaped site."""
+    cell_size, log_odds, speed_std = lattice
     named = 0
     for site in sites:
         named += site["id"] // FIRST_BORN_ID == _epoch(step)
@@ -87,8 +95,7 @@ def propose(
     lag: float,
     sensor: tuple[float, float, float],
     step: int,
-    cell_size: float,
-    log_odds: float,
+    lattice: Lattice,
     allowance: int,
 ) -> Records:
     """Name the cells with the best clusters of unexplained points, as sites for `add_candidates`.
@@ -97,6 +104,7 @@ def propose(
     """
     points = grid[0]
     rate, noise, _ = sensor
+    cell_size, log_odds, _ = lattice
     background = _background(tracks, grid, lag, sensor)
     reach = _CLUSTER_REACH * math.sqrt(noise)
     spread = noise + (_CELL_SPREAD * cell_size) ** 2

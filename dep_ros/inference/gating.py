@@ -38,6 +38,12 @@ def _width(starts: Indices) -> int:
     return int(math.sqrt(len(starts) - 1) + 0.5)
 
 
+@helper
+def _cell(coordinate: float, side: float) -> int:
+    """A cell's number along one axis. The offset makes truncation round down."""
+    return int(coordinate / side + 2.0**42)
+
+
 @kernel
 def build_grid(points: Floats, side: float) -> Grid:
     width = 1
@@ -46,7 +52,7 @@ def build_grid(points: Floats, side: float) -> Grid:
     starts = np.zeros(width * width + 1, np.int64)
     cells = np.empty(len(points), np.int64)
     for j in range(len(points)):
-        column, row = math.floor(points[j, 0] / side), math.floor(points[j, 1] / side)
+        column, row = _cell(points[j, 0], side), _cell(points[j, 1], side)
         cells[j] = (row & (width - 1)) * width + (column & (width - 1))
         starts[cells[j]] += 1
     for cell in range(width * width):
@@ -66,9 +72,9 @@ def points_near(
     """Put the indices of the points in a box into `found`, until it is full. Returns how many."""
     points, starts, side = grid
     width = _width(starts)
-    left, bottom = math.floor((x - reach_x) / side), math.floor((y - reach_y) / side)
-    right = min(math.floor((x + reach_x) / side), left + width - 1)
-    top = min(math.floor((y + reach_y) / side), bottom + width - 1)
+    left, bottom = _cell(x - reach_x, side), _cell(y - reach_y, side)
+    right = min(_cell(x + reach_x, side), left + width - 1)
+    top = min(_cell(y + reach_y, side), bottom + width - 1)
     count = 0
     for row in range(bottom, top + 1):
         for column in range(left, right + 1):

@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 
+from dep_ros.inference.births import Lattice, add_candidates
+from dep_ros.inference.fusion import fuse
 from dep_ros.inference.gaussian import cholesky, probability, whiten
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.records import TRACK, Floats, Indices, Record, Records, find, is_listed
@@ -18,7 +20,7 @@ _LOST_FLOOR = -6.0
 _SURE = 4.0  # log odds
 
 _SIGHTING = 0.5  # the gain in log odds that counts as being seen
-_CONFIRMED = 3  # sightings. Real clutter comes in bursts, so no odds from fewer scans will do.
+_CONFIRMED = 3  # sightings
 _ESTABLISHED = 8  # steps from birth to the last sighting
 # Squared Mahalanobis distances, over position and velocity, within which two tracks are one. A new
 # track must differ with 99% confidence, or it is taken for a part or an echo of its neighbour.
@@ -56,6 +58,12 @@ def _deviation(track: Record) -> float:
 
 
 @helper
+def _is_confirmed(track: Record) -> bool:
+    """Real clutter comes in bursts, so no odds from a single scan will do."""
+    return bool(track["sightings"] >= (2 if track["log_odds"] > _SURE else _CONFIRMED))
+
+
+@helper
 def _is_adrift(track: Record, step: int, deviation: float) -> bool:
     """Whether a track is overdue, by the pace of its own sightings, and its place is vague."""
     pace = (track["seen"] - track["born"]) / max(track["sightings"] - 1, 1)
@@ -72,8 +80,10 @@ def wants_births(tracks: Records) -> bool:
 
 
 @kernel
-def note_sightings(prior: Records, posterior: Records, sites: Records, step: int) -> None:
-    """If a step raised a track's odds, count the scans that sharpened its position."""
+def update(prior: Records, sites: Records, step: int, lattice: Lattice) -> Records:
+    """A step's posterior. If it raised a track's odds, the scans that placed it are sightings."""
+    prior = add_candidates(prior, sites, step, lattice)
+    posterior = fuse(prior, sites, lattice.cell_size)
     for site in sites:
         k = find(prior, site["id"])
         if k >= 0 and posterior[k]["log_odds"] > prior[k]["log_odds"] + _SIGHTING:
@@ -82,18 +92,23 @@ def note_sightings(prior: Records, posterior: Records, sites: Records, step: int
     for track in posterior:
         if is_listed(track):
             track["log_odds"] = max(track["log_odds"], _LOST_FLOOR)
+    return posterior
 
 
 @kernel
 def cull(
     tracks: Records,
     step: int,
+    crossing: int,
     cell_size: float,
     end_below: float,
     horizon: tuple[float, float, float, float],
     stride: float,
 ) -> Records:
-    """End faint tracks, merge those that agree, and give new ones the ids of lost ones."""
+    """End faint tracks, merge those that agree, and give new ones the ids of lost ones.
+
+    News of a track may take `crossing` steps to cross the network.
+    """
     tracks = tracks.copy()
     alive = np.zeros(len(tracks), np.bool_)
     listed = lost = 0
@@ -106,7 +121,7 @@ def cull(
             track["log_odds"] > end_below
             and horizon[0] <= x <= horizon[2]
             and horizon[1] <= y <= horizon[3]
-            and not _is_adrift(track, step, _ENDED_PAST * cell_size)
+            and not _is_adrift(track, step - crossing, _ENDED_PAST * cell_size)
             and (lost > 0 or listed == 0)  # listed tracks come first, so these counts are final
         )
 
@@ -182,7 +197,10 @@ def _nearest_lost(
 def reportable(
     tracks: Records, step: int, cell_size: float, report_above: float
 ) -> tuple[Indices, Floats, Floats, Floats]:
-    """The ids, means, covariances and existence of the tracks that users should see."""
+    """The ids, means, covariances and existence of the tracks that users should see.
+
+    `step` is the latest from which news has come in from all the network.
+    """
     ids, existence = np.empty(len(tracks), np.int64), np.empty(len(tracks))
     means, covariances = np.empty((len(tracks), 4)), np.empty((len(tracks), 4, 4))
     count = 0
@@ -191,7 +209,7 @@ def reportable(
             existence[count] = 1.0
         else:
             existence[count] = probability(track["log_odds"])
-            doubtful = existence[count] <= report_above or track["sightings"] < _CONFIRMED
+            doubtful = existence[count] <= report_above or not _is_confirmed(track)
             adrift = _is_adrift(track, step, _HIDDEN_PAST * cell_size)
             if doubtful or adrift or is_listed(tracks[0]):
                 continue

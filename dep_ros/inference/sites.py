@@ -21,7 +21,9 @@ from dep_ros.limits import MAX_COORDINATE, MAX_LOG_EVIDENCE, MAX_TRACK_ID
 
 _FLAT = (0.0, 0.0, 0.0, 0.0, 0.0)
 # A site that changes its cavity by less than this, in units of the cavity, is sent as flat.
-_NEGLIGIBLE = 0.01
+# Most faint tracks are clutter, and not worth the bytes of a small change.
+_NEGLIGIBLE, _NEGLIGIBLE_IF_FAINT = 0.01, 0.5
+_FAINT = -3.0  # log odds
 
 
 @kernel
@@ -113,7 +115,9 @@ def _matters(view: Record, site: Five) -> bool:
     _, _, xx, xy, yy = unpack(view["cavity"])
     cxx, cxy, cyy = invert(xx, xy, yy)
     change = quadratic(xx, xy, yy, hx, hy) + (jxx * xx) ** 2 + (jyy * yy) ** 2 + jxy**2 * xx * yy
-    return change > _NEGLIGIBLE**2 and is_positive_definite(cxx + jxx, cxy + jxy, cyy + jyy)
+    faint = view["log_odds"] + view["log_evidence"] < _FAINT and not is_listed(view)
+    least = _NEGLIGIBLE_IF_FAINT if faint else _NEGLIGIBLE
+    return change > least**2 and is_positive_definite(cxx + jxx, cxy + jxy, cyy + jyy)
 
 
 @helper

@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dep_ros.inference import births, lifecycle, repair
-from dep_ros.inference.fusion import fuse
+from dep_ros.inference import lifecycle, repair
 from dep_ros.inference.records import NO_TRACKS, SITE, Records, join
 from dep_ros.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.tracking.message import SiteBlock
@@ -26,6 +25,7 @@ class Step:
 
     blocks: dict[tuple[str, int], SiteBlock] = field(default_factory=dict)
     offers: dict[str, Records] = field(default_factory=dict)  # neighbours' tracks, by sender
+    delay: int = 0  # the most steps by which a scan's first sites were late, while this was newest
     prior: Records = field(default_factory=lambda: NO_TRACKS)
     posterior: Records = field(default_factory=lambda: NO_TRACKS)
 
@@ -57,6 +57,11 @@ class History:
                 del self._steps[self.oldest]
                 self.oldest += 1
 
+    @property
+    def complete(self) -> int:
+        """The latest step from which every sensor has probably been heard."""
+        return self.newest - max(self[self.newest].delay, self[self.newest - 1].delay)
+
     def version(self, block: SiteBlock) -> int:
         """The version held of the same scan's sites, or 0."""
         step = self._steps.get(block.step)
@@ -66,6 +71,9 @@ class History:
     def put(self, block: SiteBlock) -> None:
         blocks, key = self[block.step].blocks, (block.sensor, block.scan)
         if len(blocks) < MAX_BLOCKS_A_MESSAGE or key in blocks:
+            if key not in blocks and block.step < self.newest:
+                newest = self._steps[self.newest]
+                newest.delay = max(newest.delay, self.newest - block.step)
             blocks[key] = block
             if block.step < self._stale:
                 self._stale = block.step
@@ -90,26 +98,23 @@ class History:
                 self._steps[number + 1].prior = self._model.predict(tracks)
         return self._steps[step].posterior
 
-    def with_candidates(self, prior: Records, sites: Records, step: int) -> Records:
-        model = self._model
-        speed_std = model.settings.motion.speed_std
-        return births.add_candidates(
-            prior, sites, step, model.cell_size, model.birth_log_odds, speed_std
-        )
-
     def _update(self, number: int) -> Records:
         model, step = self._model, self._steps[number]
         # One order of summation, so that equal tables give equal bits.
         sites = join([step.blocks[key].sites for key in sorted(step.blocks)], SITE)
-        prior = self.with_candidates(step.prior, sites, number)
-        tracks = fuse(prior, sites, model.cell_size)
-        lifecycle.note_sightings(prior, tracks, sites, number)
+        tracks = lifecycle.update(step.prior, sites, number, model.lattice)
         for sender in sorted(step.offers):
             offers = step.offers[sender]
             if repair.lacks_any(tracks, offers):
                 tracks = repair.adopt(tracks, offers, self._welcome(offers, number))
         return lifecycle.cull(
-            tracks, number, model.cell_size, model.end_below, self.horizon, model.stride
+            tracks,
+            number,
+            model.crossing,
+            model.cell_size,
+            model.end_below,
+            self.horizon,
+            model.stride,
         )
 
     def _welcome(self, offers: Records, number: int) -> Records:

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from dep_ros.inference.births import Lattice
+from dep_ros.inference.iteration import Tuning
 from dep_ros.inference.motion import predict
 from dep_ros.inference.records import TRACK, Records
 from dep_ros.limits import MAX_PRECISION
@@ -12,8 +14,11 @@ from dep_ros.settings import NodeSettings
 _CELL_IN_NOISE_STDS = 2.5
 _GRID_IN_NOISE_STDS = 6.0
 _BIRTHS_A_CELL_A_STEP = 5e-5
-_HOPELESS = -2.0
 _LIFETIME_IN_STEPS = 50
+# A candidate must gain this much in log odds to see another step. One that falls this far short of
+# doing so gets no more rounds.
+_MARGIN = 2.0
+_FLOOR, _DAMPING = -0.9, 0.5
 _LISTED_LOG_ODDS = 7.0
 _DEADLINES_SHARE = 0.8  # of a period
 _HISTORY_SECONDS = 0.5
@@ -33,14 +38,18 @@ class Model:
         birth_odds = _BIRTHS_A_CELL_A_STEP
         if births.density is not None:
             birth_odds = min(births.density * cell_area * period, 0.1)
-        self.birth_log_odds = math.log(birth_odds)
-        # A candidate must earn its next step, and one that has lost ground gets no more rounds.
-        self.end_below = min(self.birth_log_odds + 1.0, -3.0)
-        self.hopeless_below = self.birth_log_odds + _HOPELESS
+        self.lattice = Lattice(self.cell_size, math.log(birth_odds), motion.speed_std)
+        self.end_below = min(self.lattice.log_odds + _MARGIN, -3.0)
         self.survival = math.exp(-period / (births.lifetime or _LIFETIME_IN_STEPS * period))
         self.stride = period * (2.0 * motion.speed_std + math.sqrt(motion.process_noise * period))
         self.max_variance = 1e8 * cell_area
         self.max_precision = MAX_PRECISION / cell_area
+
+        sampler = settings.sampler
+        guard = (_FLOOR, _DAMPING) if sampler.site_update == "guarded" else (-math.inf, 0.0)
+        self.tuning = Tuning(
+            sampler.sweeps, sampler.burn_in, *guard, self.end_below - _MARGIN, self.max_precision
+        )
 
         # To flood to consensus, each EP iteration takes as many messages as the graph is wide.
         floods = settings.method in ("dep-hub", "dep-flood")
@@ -48,8 +57,8 @@ class Model:
         self.messages = settings.rounds * self.messages_an_iteration
         self.deadline = settings.round_deadline or _DEADLINES_SHARE * period / self.messages
         # Steps are kept for as long as a site takes to cross the network, or a scan may be late.
-        crossing = math.ceil(settings.diameter / self.messages)
-        depth = max(crossing + 4, math.ceil(_HISTORY_SECONDS / period))
+        self.crossing = (settings.diameter - 1) // self.messages
+        depth = max(self.crossing + 5, math.ceil(_HISTORY_SECONDS / period))
         self.history = min(max(depth, _HISTORY_BOUNDS[0]), _HISTORY_BOUNDS[1])
 
     def predict(self, tracks: Records, seconds: float | None = None) -> Records:

@@ -6,16 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dep_ros.health import Health
-from dep_ros.inference import births, gibbs, reference
-from dep_ros.inference.detections import weigh_detections
-from dep_ros.inference.evidence import weigh
-from dep_ros.inference.fusion import fuse
-from dep_ros.inference.gating import NO_EDGES, Grid, build_grid, gate
-from dep_ros.inference.jit import HAVE_NUMBA
-from dep_ros.inference.lifecycle import wants_births
+from dep_ros.inference import births, lifecycle
+from dep_ros.inference.gating import NO_EDGES, build_grid
+from dep_ros.inference.iteration import Likelihood, iterate
 from dep_ros.inference.records import NO_SITES, NO_VIEWS, SITE, Records, join
-from dep_ros.inference.sites import update_sites
-from dep_ros.inference.visibility import Field, look
 from dep_ros.limits import MAX_SCANS_A_STEP
 from dep_ros.tracking.coverage import field_of
 from dep_ros.tracking.history import History
@@ -24,26 +18,17 @@ from dep_ros.tracking.model import Model
 from dep_ros.tracking.rates import Rates
 from dep_ros.tracking.scan import Scan
 
-sample_tilted = gibbs.sample_tilted if HAVE_NUMBA else reference.sample_tilted
-
-_FLOOR = -0.9  # shared among a step's sites, relative to the prior's precision
-_DAMPING = 0.5
 # Between rounds, late sites are filtered in only from this many steps back.
 _PATIENCE = 2
 
 
 @dataclass(slots=True)
 class Observation:
-    """One own scan, and the state of its sites."""
+    """One own scan, and how its last round went."""
 
     scan: Scan
-    step: int
     index: int
-    lag: float
-    grid: Grid
-    field: Field
-    clutter: float
-    one_point_each: bool
+    likelihood: Likelihood
     views: Records
     edges: Records
     version: int = 0
@@ -84,13 +69,16 @@ class Observer:
             self._health.drop("too many scans", warning=advice)
             return
         points = np.array(scan.points, np.float64, order="C").reshape(-1, 2)
-        grid = build_grid(points, self._model.grid_size)
-        lag = max(step * settings.period - scan.stamp, 0.0)
-        field, clutter = field_of(scan.coverage), self._rates.clutter(scan)
-        model = clutter, self._rates.one_point_each
-        held.append(
-            Observation(scan, step, len(held), lag, grid, field, *model, NO_VIEWS, NO_EDGES)
+        likelihood = Likelihood(
+            step,
+            max(step * settings.period - float(scan.stamp), 0.0),
+            build_grid(points, self._model.grid_size),
+            field_of(scan.coverage),
+            self._rates.clutter(scan),
+            self._rates.models,
+            self._rates.one_point_each,
         )
+        held.append(Observation(scan, len(held), likelihood, NO_VIEWS, NO_EDGES))
 
     def refine(self, history: History, step: int) -> list[SiteBlock]:
         """One EP iteration on each scan of a step. The new sites are put in the history."""
@@ -118,63 +106,34 @@ class Observer:
         self._last_views = observation.views
 
     def _refine(self, history: History, own: Observation) -> SiteBlock:
-        model, settings = self._model, self._model.settings
-        prior, table = history.prior(own.step, _PATIENCE), history[own.step].blocks
+        model, settings, step = self._model, self._model.settings, own.likelihood.step
+        prior, table = history.prior(step, _PATIENCE), history[step].blocks
         key = settings.name, own.index
-
-        # The cavity is the prior, with this step's candidates, times every site but this scan's.
         others = [block.sites for other, block in table.items() if other != key]
-        named = table[key].sites if key in table else self._propose(prior, others, history, own)
-        sites = join([*others, named], SITE)
-        prior = history.with_candidates(prior, sites, own.step)
-        cavity = fuse(prior, sites[: len(sites) - len(named)], model.cell_size)
-
-        # The tilted distribution: its moments by Gibbs sampling, then its integral.
-        views = own.views = look(
+        named = table[key].sites if key in table else self._propose(prior, others, own.likelihood)
+        sites, shaped, own.views, own.edges = iterate(
             prior,
-            cavity,
-            own.lag,
-            own.field,
-            self._rates.models,
+            join([*others, named], SITE),
+            len(named),
+            max(len(others) + 1, len(settings.nodes)),
+            own.likelihood,
             self._last_views,
             own.views,
-            model.hopeless_below,
+            model.lattice,
+            model.tuning,
+            self._random.getrandbits(62),
         )
-        edges = own.edges = gate(views, own.grid, own.clutter)
-        sampler = settings.sampler
-        if own.one_point_each:
-            weigh_detections(views, edges)
-        else:
-            seed = self._random.getrandbits(62)
-            sample_tilted(views, edges, sampler.sweeps, sampler.burn_in, seed)
-            weigh(views, edges)
-
-        # The new site is the matched Gaussian over the cavity.
-        floor, damping = -np.inf, 0.0
-        if sampler.site_update == "guarded":
-            floor, damping = _FLOOR / max(len(others) + 1, len(settings.nodes)), _DAMPING
-        sites, shaped = update_sites(views, own.lag, floor, damping, model.max_precision)
         own.version += 1
-        block = SiteBlock(settings.name, own.step, own.index, own.version, sites, shaped)
+        block = SiteBlock(settings.name, step, own.index, own.version, sites, shaped)
         history.put(block)
         return block
 
-    def _propose(
-        self, prior: Records, others: list[Records], history: History, own: Observation
-    ) -> Records:
+    def _propose(self, prior: Records, others: list[Records], scan: Likelihood) -> Records:
         """Candidates for the points that neither the tracks nor others' candidates explain."""
-        if not wants_births(prior):
+        if not lifecycle.wants_births(prior):
             return NO_SITES
-        model, sites = self._model, join(others, SITE)
-        tracks = fuse(history.with_candidates(prior, sites, own.step), sites, model.cell_size)
-        sensor = self._rates.rate, model.settings.sensor.noise_std**2, own.clutter
-        return births.propose(
-            tracks,
-            own.grid,
-            own.lag,
-            sensor,
-            own.step,
-            model.cell_size,
-            model.birth_log_odds,
-            model.settings.births.candidates,
-        )
+        lattice, settings = self._model.lattice, self._model.settings
+        tracks = lifecycle.update(prior, join(others, SITE), scan.step, lattice)
+        sensor = self._rates.rate, settings.sensor.noise_std**2, scan.clutter
+        allowance = settings.births.candidates
+        return births.propose(tracks, scan.grid, scan.lag, sensor, scan.step, lattice, allowance)

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from dep_ros.inference import repair, sites
-from dep_ros.inference.records import SITE, TRACK
 from dep_ros.limits import (
     MAX_BLOCKS_A_MESSAGE,
     MAX_NAME_LENGTH,
@@ -79,14 +78,12 @@ class Screen:
                 and 0 < len(sensor) <= MAX_NAME_LENGTH
                 and 0 <= shaped <= len(records)
                 and total <= MAX_SITES_A_MESSAGE
-                and records.dtype == SITE
                 and sites.are_sound(records, shaped, period, model.max_precision)
             ):
                 return False
         offers = message.tracks
         return len(offers) == 0 or (
             len(offers) <= MAX_TRACKS
-            and offers.dtype == TRACK
             and repair.are_sound(offers, message.step - 1, model.max_precision)
         )
 

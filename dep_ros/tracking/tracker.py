@@ -182,6 +182,8 @@ class Tracker:
                 self._links.queue(block)
         step.round += 1
         step.deadline = now + model.deadline / self._clock.rate
+        if step.round == model.messages > 1 and not step.answered:
+            step.deadline = math.inf  # the links are slow, so listen until the next step is due
         offers = NO_TRACKS
         if step.round == 1 and self._links.linked:
             offers = lifecycle.confirmed(history.posterior(step.number - 1))
@@ -220,7 +222,7 @@ class Tracker:
             self.health.drop("skipped round", model.messages - step.round, warning)
         tracks = lifecycle.reportable(
             history.posterior(step.number),
-            step.number,
+            history.complete,
             model.cell_size,
             settings.births.report_above,
         )

@@ -4,6 +4,7 @@ import numpy as np
 
 from dep_ros.inference import lifecycle, repair, sites
 from dep_ros.inference.detections import weigh_detections
+from dep_ros.inference.evidence import weigh
 from dep_ros.inference.gating import NO_EDGES
 from dep_ros.inference.records import NO_SITES, NO_TRACKS, NO_VIEWS
 from dep_ros.settings import NodeSettings, Sensor
@@ -19,6 +20,7 @@ def warm_up() -> None:
     tracker.finish()
 
     welcome = np.zeros(0, np.bool_)
+    weigh(NO_VIEWS, NO_EDGES)
     weigh_detections(NO_VIEWS, NO_EDGES)
     lifecycle.confirmed(NO_TRACKS)
     repair.are_sound(NO_TRACKS, 0, 1.0)
