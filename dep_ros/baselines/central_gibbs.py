@@ -12,6 +12,7 @@ from dep_ros.health import Health
 from dep_ros.inference.evidence import weigh
 from dep_ros.inference.fusion import fuse
 from dep_ros.inference.gating import EDGE, build_grid, gate
+from dep_ros.inference.iteration import sample_tilted
 from dep_ros.inference.lifecycle import reportable
 from dep_ros.inference.records import NO_VIEWS, Floats, Records, join
 from dep_ros.inference.sites import update_sites
@@ -20,7 +21,6 @@ from dep_ros.settings import NodeSettings
 from dep_ros.tracking.coverage import field_of
 from dep_ros.tracking.estimate import Estimate, StepResult
 from dep_ros.tracking.model import Model
-from dep_ros.tracking.observer import sample_tilted
 from dep_ros.tracking.rates import Rates
 from dep_ros.tracking.scan import Coverage, Scan
 
