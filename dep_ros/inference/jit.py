@@ -46,6 +46,24 @@ def kernel(function: Function) -> Function:
         return cast(Function, compile_with()(function))
 
 
+def pinned(compiled: Function) -> Function:
+    """A kernel that, after its first call, takes its arguments' types for granted.
+
+    Looking up the types of record arrays costs more than most kernels do. Only for callers whose
+    arrays are always C-contiguous and of the same dtype.
+    """
+    if not HAVE_NUMBA:
+        return compiled
+
+    def first_call(*arguments: Any) -> Any:
+        nonlocal target
+        target = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return target(*arguments)
+
+    target = first_call
+    return cast(Function, lambda *arguments: target(*arguments))
+
+
 def helper(function: Function) -> Function:
     """Compile `function` into the kernels that call it. From Python it stays a plain function."""
     if HAVE_NUMBA:

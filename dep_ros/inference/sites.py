@@ -156,7 +156,7 @@ def are_sound(sites: Records, shaped: int, period: float, max_precision: float) 
             and abs(site["jxx"]) + abs(site["jxy"]) + abs(site["jyy"]) <= 2 * max_precision
         ):
             return False
-    return True
+    return 0 <= shaped <= len(sites)
 
 
 @kernel

@@ -10,11 +10,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dep_ros.inference import lifecycle, repair
+from dep_ros.inference.jit import pinned
 from dep_ros.inference.records import NO_TRACKS, SITE, Records, join
+from dep_ros.inference.sites import any_within
 from dep_ros.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.tracking.message import SiteBlock
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.scan import Box
+
+_update, _cull = pinned(lifecycle.update), pinned(lifecycle.cull)
+_lacks_any = pinned(repair.lacks_any)
 
 EVERYWHERE: Box = (-math.inf, -math.inf, math.inf, math.inf)
 
@@ -62,25 +67,27 @@ class History:
         """The latest step from which every sensor has probably been heard."""
         return self.newest - max(self[self.newest].delay, self[self.newest - 1].delay)
 
-    def version(self, block: SiteBlock) -> int:
-        """The version held of the same scan's sites, or 0."""
-        step = self._steps.get(block.step)
-        held = step.blocks.get((block.sensor, block.scan)) if step else None
-        return held.version if held else 0
-
-    def put(self, block: SiteBlock) -> None:
-        blocks, key = self[block.step].blocks, (block.sensor, block.scan)
-        if len(blocks) < MAX_BLOCKS_A_MESSAGE or key in blocks:
-            if key not in blocks and block.step < self.newest:
+    def put(self, block: SiteBlock) -> int:
+        """Keep a block if it is its scan's newest. Returns how many versions it is ahead by."""
+        sensor, number, scan, version, _, _ = block
+        blocks = (self._steps.get(number) or self[number]).blocks
+        held = blocks.get((sensor, scan))
+        if held is None:
+            if len(blocks) == MAX_BLOCKS_A_MESSAGE or not self._is_of_interest(block):
+                return -1
+            if number < self.newest:
                 newest = self._steps[self.newest]
-                newest.delay = max(newest.delay, self.newest - block.step)
-            blocks[key] = block
-            if block.step < self._stale:
-                self._stale = block.step
+                newest.delay = max(newest.delay, self.newest - number)
+        ahead = version - held.version if held else version
+        if ahead > 0:
+            blocks[sensor, scan] = block
+            if number < self._stale:
+                self._stale = number
+        return ahead
 
     def offer(self, step: int, sender: str, tracks: Records) -> None:
         """Note a neighbour's tracks as of `step`, unless they are known to add nothing."""
-        if step > self.newest or repair.lacks_any(self[step].posterior, tracks):
+        if step > self.newest or _lacks_any(self[step].posterior, tracks):
             self[step].offers[sender] = tracks
             self._stale = min(self._stale, step)
 
@@ -93,21 +100,26 @@ class History:
     def posterior(self, step: int) -> Records:
         while self._stale <= step:
             number, self._stale = self._stale, self._stale + 1
-            tracks = self._steps[number].posterior = self._update(number)
+            tracks = self._steps[number].posterior = self._filter(number)
             if number < self.newest:
                 self._steps[number + 1].prior = self._model.predict(tracks)
         return self._steps[step].posterior
 
-    def _update(self, number: int) -> Records:
+    def _is_of_interest(self, block: SiteBlock) -> bool:
+        if self.horizon is EVERYWHERE or block.sensor == self._model.settings.name:
+            return True
+        return any_within(block.sites, self._steps[self.newest].prior, self.horizon)
+
+    def _filter(self, number: int) -> Records:
         model, step = self._model, self._steps[number]
         # One order of summation, so that equal tables give equal bits.
         sites = join([step.blocks[key].sites for key in sorted(step.blocks)], SITE)
-        tracks = lifecycle.update(step.prior, sites, number, model.lattice)
+        tracks = _update(step.prior, sites, number, model.lattice)
         for sender in sorted(step.offers):
             offers = step.offers[sender]
-            if repair.lacks_any(tracks, offers):
+            if _lacks_any(tracks, offers):
                 tracks = repair.adopt(tracks, offers, self._welcome(offers, number))
-        return lifecycle.cull(
+        return _cull(
             tracks,
             number,
             model.crossing,

@@ -38,7 +38,7 @@ class Links:
         self._silent: set[str] = set()
         self._heard: set[str] = set()  # since the last step ended
         self._progress: dict[str, tuple[int, int]] = {}
-        self._outbox: dict[tuple[str, int, int], tuple[SiteBlock, set[str]]] = {}
+        self._outbox: dict[tuple[str, int, int], tuple[SiteBlock, tuple[str, ...]]] = {}
         self.configure(settings.neighbours)
 
     def configure(self, names: Iterable[str]) -> None:
@@ -52,6 +52,9 @@ class Links:
 
     def at(self, step: int) -> tuple[str, ...]:
         """The neighbours in a step."""
+        return self.linked if step == self._step else self._linked_at(step)
+
+    def _linked_at(self, step: int) -> tuple[str, ...]:
         settings = self._settings
         if not settings.random_links:
             return self.configured
@@ -59,7 +62,7 @@ class Links:
         return tuple([name for name in tree.get(settings.name, ()) if name in self.configured])
 
     def open(self, step: int) -> None:
-        self._step, self.linked = step, self.at(step)
+        self._step, self.linked = step, self._linked_at(step)
         self._update_live()
 
     def close(self) -> None:
@@ -69,7 +72,8 @@ class Links:
 
     def hear(self, sender: str, step: int, round_: int) -> None:
         self._heard.add(sender)
-        self._progress[sender] = max((step, round_), self._progress.get(sender, (step, 0)))
+        if sender not in self._progress or self._progress[sender] < (step, round_):
+            self._progress[sender] = step, round_
         if sender in self._silent:
             self._silent.remove(sender)
             self._update_live()
@@ -81,18 +85,18 @@ class Links:
                 return False
         return True
 
-    def queue(self, block: SiteBlock, holders: Iterable[str] = ()) -> None:
+    def queue(self, block: SiteBlock, holders: tuple[str, ...] = ()) -> None:
         """Send a block with the next message, unless all the neighbours are among its holders."""
-        self._outbox[block.sensor, block.step, block.scan] = block, {block.sensor, *holders}
+        self._outbox[block[:3]] = block, (block.sensor, *holders)
 
-    def note_holders(self, block: SiteBlock, holders: Iterable[str]) -> None:
-        queued = self._outbox.get((block.sensor, block.step, block.scan))
-        if queued is not None:
-            queued[1].update(holders)
+    def note_holders(self, block: SiteBlock, holders: tuple[str, ...]) -> None:
+        if queued := self._outbox.get(block[:3]):
+            self._outbox[block[:3]] = block, tuple({*queued[1], *holders})
 
     def take_blocks(self) -> tuple[SiteBlock, ...]:
         queued, self._outbox = self._outbox.values(), {}
-        return tuple([block for block, holders in queued if not holders.issuperset(self.linked)])
+        lacking = set(self.linked).difference
+        return tuple([block for block, holders in queued if lacking(holders)])
 
     def _update_live(self) -> None:
         self.live = tuple([name for name in self.linked if name not in self._silent])

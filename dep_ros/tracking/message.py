@@ -1,5 +1,6 @@
 """What nodes say to each other, apart from how it travels."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ class SiteBlock(NamedTuple):
     step: int
     scan: int  # counts the sensor's scans within the step
     version: int
-    sites: NDArray[np.void]  # SITE records with one lag, the flat ones last
+    sites: NDArray[np.void]  # contiguous SITE records with one lag, the flat ones last
     shaped: int  # how many are not flat
 
 
@@ -39,20 +40,25 @@ def serialised_size(message: SiteMessage) -> int:
 
     `size + -size % n` is CDR's padding to a multiple of n.
     """
-    size = 8 + 5 + len(message.frame.encode()) + 1  # header, wire_version
-    size += -size % 2 + 2  # round
-    size += -size % 8 + 32 + 5 + len(message.sender)  # step, period, cell_size, origin, sender
-    size += -size % 4 + 4
-    for name in message.audience:
-        size += -size % 4 + 5 + len(name)
-    size += -size % 4 + 4
-    for block in message.blocks:
-        size += -size % 8 + 16 + 5 + len(block.sensor)
+    size = _size_up_to_blocks(message.frame, message.sender, message.audience)
+    for sensor, _, _, _, sites, shaped in message.blocks:
+        size += -size % 8 + 16 + 5 + len(sensor)
         size += -size % 4 + 4
-        if count := len(block.sites):
+        if count := len(sites):
             size += -size % 8 + 12 * count
-        size += 8 + 28 * block.shaped
+        size += 8 + 28 * shaped
     size += 4
     if len(message.tracks):
         size += -size % 8 + 96 * len(message.tracks)
     return 4 + size  # the encapsulation header
+
+
+@functools.lru_cache(maxsize=1024)
+def _size_up_to_blocks(frame: str, sender: str, audience: tuple[str, ...]) -> int:
+    size = 8 + 5 + len(frame.encode()) + 1  # header, wire_version
+    size += -size % 2 + 2  # round
+    size += -size % 8 + 32 + 5 + len(sender)  # step, period, cell_size, origin, sender
+    size += -size % 4 + 4
+    for name in audience:
+        size += -size % 4 + 5 + len(name)
+    return size + -size % 4 + 4

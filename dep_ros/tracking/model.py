@@ -6,10 +6,13 @@ import numpy as np
 
 from dep_ros.inference.births import Lattice
 from dep_ros.inference.iteration import Tuning
+from dep_ros.inference.jit import pinned
 from dep_ros.inference.motion import predict
 from dep_ros.inference.records import TRACK, Records
 from dep_ros.limits import MAX_PRECISION
 from dep_ros.settings import NodeSettings
+
+_predict = pinned(predict)
 
 _CELL_IN_NOISE_STDS = 2.5
 _GRID_IN_NOISE_STDS = 6.0
@@ -66,7 +69,7 @@ class Model:
         settings = self.settings
         seconds = settings.period if seconds is None else seconds
         noise = settings.motion.process_noise
-        return predict(tracks, seconds, noise, self.survival, self.max_variance)
+        return _predict(tracks, seconds, noise, self.survival, self.max_variance)
 
     def listed_tracks(self, step: int) -> Records:
         """The listed objects as tracks at the end of `step`."""

@@ -1,5 +1,6 @@
 """This node's part of expectation propagation: from its own scans to its own sites."""
 
+import math
 import random
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from dep_ros.health import Health
 from dep_ros.inference import births, lifecycle
 from dep_ros.inference.gating import NO_EDGES, build_grid
 from dep_ros.inference.iteration import Likelihood, iterate
+from dep_ros.inference.jit import pinned
 from dep_ros.inference.records import NO_SITES, NO_VIEWS, SITE, Records, join
 from dep_ros.limits import MAX_SCANS_A_STEP
 from dep_ros.tracking.coverage import field_of
@@ -17,6 +19,9 @@ from dep_ros.tracking.message import SiteBlock
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.rates import Rates
 from dep_ros.tracking.scan import Scan
+
+_iterate, _build_grid = pinned(iterate), pinned(build_grid)
+_wants_births = pinned(lifecycle.wants_births)
 
 # Between rounds, late sites are filtered in only from this many steps back.
 _PATIENCE = 2
@@ -50,12 +55,12 @@ class Observer:
         """The latest step that holds a scan."""
         return max(self._steps, default=None)
 
-    def forget(self, before: int | None = None) -> None:
+    def forget(self, before: float = math.inf) -> None:
         """Drop the scans of the steps before one, or all of them."""
-        for step in [step for step in self._steps if before is None or step < before]:
-            unused = sum(not observation.version for observation in self._steps.pop(step))
-            if unused:
-                self._health.drop("skipped scan", unused)
+        while self._steps and min(self._steps) < before:
+            for observation in self._steps.pop(min(self._steps)):
+                if not observation.version:
+                    self._health.drop("skipped scan")
 
     def add(self, scan: Scan, step: int) -> None:
         settings = self._model.settings
@@ -72,7 +77,7 @@ class Observer:
         likelihood = Likelihood(
             step,
             max(step * settings.period - float(scan.stamp), 0.0),
-            build_grid(points, self._model.grid_size),
+            _build_grid(points, self._model.grid_size),
             field_of(scan.coverage),
             self._rates.clutter(scan),
             self._rates.models,
@@ -111,7 +116,7 @@ class Observer:
         key = settings.name, own.index
         others = [block.sites for other, block in table.items() if other != key]
         named = table[key].sites if key in table else self._propose(prior, others, own.likelihood)
-        sites, shaped, own.views, own.edges = iterate(
+        sites, shaped, own.views, own.edges = _iterate(
             prior,
             join([*others, named], SITE),
             len(named),
@@ -130,7 +135,7 @@ class Observer:
 
     def _propose(self, prior: Records, others: list[Records], scan: Likelihood) -> Records:
         """Candidates for the points that neither the tracks nor others' candidates explain."""
-        if not lifecycle.wants_births(prior):
+        if not _wants_births(prior):
             return NO_SITES
         lattice, settings = self._model.lattice, self._model.settings
         tracks = lifecycle.update(prior, join(others, SITE), scan.step, lattice)

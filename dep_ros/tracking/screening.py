@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from dep_ros.inference import repair, sites
+from dep_ros.inference.jit import pinned
 from dep_ros.limits import (
     MAX_BLOCKS_A_MESSAGE,
     MAX_NAME_LENGTH,
@@ -14,6 +15,8 @@ from dep_ros.limits import (
 )
 from dep_ros.tracking.message import WIRE_VERSION, SiteMessage
 from dep_ros.tracking.model import Model
+
+_sites_are_sound, _offers_are_sound = pinned(sites.are_sound), pinned(repair.are_sound)
 
 _LAST_SECOND = 2.0**32  # of ROS time
 
@@ -42,14 +45,8 @@ class Screen:
             advice = "Its sites are ignored. Give all nodes one network file and release."
             return Fault("mismatched neighbour", f"{_name(sender)} {difference}. {advice}")
         if not self._is_sound(message):
-            text = "sent a message with impossible numbers, sizes or steps. It was dropped."
-            return Fault("bad message", f"{_name(sender)} {text}")
-        if self._roster:
-            for block in message.blocks:
-                if block.sensor not in self._roster and block.sensor not in neighbours:
-                    text = f"relayed sites of {_name(block.sensor)}, which is not among `nodes`."
-                    return Fault("unknown sender", f"{_name(sender)} {text}")
-        return None
+            return _nonsense(sender)
+        return self._fault_in_blocks(message, neighbours)
 
     def _difference(self, setup: tuple[int, str, float, float]) -> str | None:
         names = "wire version", "`frame`", "`period`", "`births.cell_size`"
@@ -59,33 +56,39 @@ class Screen:
                 return f"has {name} {_name(theirs)}, but this node has {_name(ours)}"
         return None
 
+    def _fault_in_blocks(self, message: SiteMessage, neighbours: tuple[str, ...]) -> Fault | None:
+        period, max_precision = self._model.settings.period, self._model.max_precision
+        latest, room = message.step + self._model.history, MAX_SITES_A_MESSAGE
+        for sensor, step, scan, version, records, shaped in message.blocks:
+            room -= len(records)
+            in_range = step <= latest and 0 <= scan < MAX_SCANS_A_STEP and version > 0
+            if room < 0 or not (
+                in_range and _sites_are_sound(records, shaped, period, max_precision)
+            ):
+                return _nonsense(message.sender)
+            known = sensor in self._roster or sensor in neighbours
+            if not known and (self._roster or not 0 < len(sensor) <= MAX_NAME_LENGTH):
+                text = f"relayed sites of {_name(sensor)}, which is not among `nodes`."
+                return Fault("unknown sender", f"{_name(message.sender)} {text}")
+        return None
+
     def _is_sound(self, message: SiteMessage) -> bool:
-        model, period = self._model, self._model.settings.period
-        if not (
-            abs(message.step) * period <= _LAST_SECOND
-            and message.round >= 1
+        model, offers = self._model, message.tracks
+        return (
+            abs(message.step) * model.settings.period <= _LAST_SECOND
+            and message.round > 0
             and len(message.blocks) <= MAX_BLOCKS_A_MESSAGE
             and len(message.audience) <= MAX_NODES
-        ):
-            return False
-        latest, total = message.step + model.history, 0
-        for sensor, step, scan, version, records, shaped in message.blocks:
-            total += len(records)
-            if not (
-                step <= latest
-                and 0 <= scan < MAX_SCANS_A_STEP
-                and version >= 1
-                and 0 < len(sensor) <= MAX_NAME_LENGTH
-                and 0 <= shaped <= len(records)
-                and total <= MAX_SITES_A_MESSAGE
-                and sites.are_sound(records, shaped, period, model.max_precision)
-            ):
-                return False
-        offers = message.tracks
-        return len(offers) == 0 or (
-            len(offers) <= MAX_TRACKS
-            and repair.are_sound(offers, message.step - 1, model.max_precision)
+            and len(offers) <= MAX_TRACKS
+            and (
+                not len(offers) or _offers_are_sound(offers, message.step - 1, model.max_precision)
+            )
         )
+
+
+def _nonsense(sender: str) -> Fault:
+    text = "sent a message with impossible numbers, sizes or steps. It was dropped."
+    return Fault("bad message", f"{_name(sender)} {text}")
 
 
 def _name(value: object) -> str:

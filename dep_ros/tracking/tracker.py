@@ -7,15 +7,15 @@ from time import perf_counter
 
 from dep_ros.health import Health
 from dep_ros.inference import lifecycle
+from dep_ros.inference.jit import pinned
 from dep_ros.inference.records import NO_TRACKS
-from dep_ros.inference.sites import any_within
 from dep_ros.settings import NodeSettings
 from dep_ros.tracking.clock import StampClock
 from dep_ros.tracking.coverage import box_around
 from dep_ros.tracking.estimate import Estimate, StepResult
-from dep_ros.tracking.history import EVERYWHERE, History
+from dep_ros.tracking.history import History
 from dep_ros.tracking.links import Links
-from dep_ros.tracking.message import SiteBlock, SiteMessage, serialised_size
+from dep_ros.tracking.message import SiteMessage, serialised_size
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.observer import Observer
 from dep_ros.tracking.scan import Scan
@@ -23,6 +23,8 @@ from dep_ros.tracking.screening import Screen
 from dep_ros.tracking.steps import LONGEST_GAP, STAMP_TOLERANCE, step_of
 
 Output = SiteMessage | StepResult
+
+_confirmed, _reportable = pinned(lifecycle.confirmed), pinned(lifecycle.reportable)
 
 _GRACE = 0.1  # periods after a step's end, for its last scans to arrive
 _SKEW_ADVICE = "Synchronise the clocks, or set `stamps: arrival` on the sensor that is off."
@@ -186,7 +188,7 @@ class Tracker:
             step.deadline = math.inf  # the links are slow, so listen until the next step is due
         offers = NO_TRACKS
         if step.round == 1 and self._links.linked:
-            offers = lifecycle.confirmed(history.posterior(step.number - 1))
+            offers = _confirmed(history.posterior(step.number - 1))
         message = SiteMessage(
             settings.name,
             settings.frame,
@@ -220,7 +222,7 @@ class Tracker:
         if step.round < model.messages:
             warning = f"A step was cut short to keep up with the scans. {_LOAD_ADVICE}"
             self.health.drop("skipped round", model.messages - step.round, warning)
-        tracks = lifecycle.reportable(
+        tracks = _reportable(
             history.posterior(step.number),
             history.complete,
             model.cell_size,
@@ -263,19 +265,13 @@ class Tracker:
             if block.step < history.oldest:
                 self.health.drop("stale site")
             elif block.sensor != self.settings.name:
-                held = history.version(block)
-                if block.version > held and self._is_of_interest(history, block, held):
-                    history.put(block)
+                ahead = history.put(block)
+                if ahead > 0:
                     self._links.queue(block, holders)
-                elif block.version == held:
+                elif ahead == 0:
                     self._links.note_holders(block, holders)
         if len(message.tracks) and message.step > history.oldest:
             history.offer(message.step - 1, message.sender, message.tracks)
-
-    def _is_of_interest(self, history: History, block: SiteBlock, held: int) -> bool:
-        if history.horizon is EVERYWHERE or held:
-            return True
-        return any_within(block.sites, history[history.newest].prior, history.horizon)
 
     # Time
 
@@ -291,6 +287,8 @@ class Tracker:
         self.reset()
 
     def _follow_clock(self, now: float) -> None:
+        if now == self._now:
+            return
         change, self._now = now - self._now, now
         period = self.settings.period
         if self._history is not None and not -period <= change <= LONGEST_GAP * period:
