@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from dep_ros.health import Health
 from dep_ros.network.faults import NO_FAULTS, Faults
@@ -55,8 +56,11 @@ class InProcessNetwork:
         self._now = -math.inf
         self._order = itertools.count()
         self._in_flight: list[tuple[float, int, str, SiteMessage]] = []
+        self._arrived: list[tuple[str, SiteMessage]] = []
+        self._links_are_perfect = replace(faults, outages=()) == NO_FAULTS
         self._alarms: list[tuple[float, str]] = []
         self._alarm_of: dict[str, float] = {}  # the entries of `_alarms` that still hold
+        self._unarmed: set[str] = set()  # nodes whose alarm may have moved
         self._stirred: dict[str, None] = {}  # nodes with new input, in order
         self._switches = sorted(
             (time, name) for name, *times in faults.outages for time in times if time < math.inf
@@ -90,8 +94,14 @@ class InProcessNetwork:
             yield from self._tick()
 
     def _next_event(self) -> float:
-        if self._stirred:
+        if self._stirred or self._arrived:
             return self._now
+        for name in self._unarmed & self.trackers.keys():
+            alarm = self.trackers[name].wake_time()
+            if alarm is not None and alarm != self._alarm_of.get(name):
+                self._alarm_of[name] = alarm
+                heapq.heappush(self._alarms, (alarm, name))
+        self._unarmed.clear()
         while self._alarms and self._alarm_of.get(self._alarms[0][1]) != self._alarms[0][0]:
             heapq.heappop(self._alarms)
         queues = self._in_flight, self._alarms, self._switches
@@ -101,8 +111,10 @@ class InProcessNetwork:
         """Deliver what has arrived, then let each node that was stirred act on it."""
         now = self._now = max(self._now, self._next_event())
         self._switch_nodes()
+        arrived, self._arrived = self._arrived, []
         while self._in_flight and self._in_flight[0][0] <= now:
-            _, _, name, message = heapq.heappop(self._in_flight)
+            arrived.append(heapq.heappop(self._in_flight)[2:])
+        for name, message in arrived:
             if name in self.trackers:
                 self.trackers[name].receive(message, now)
                 self._stirred[name] = None
@@ -120,16 +132,16 @@ class InProcessNetwork:
                         self._broadcast(output)
                     else:
                         yield name, output
-                alarm = tracker.wake_time()
-                if alarm is not None and alarm != self._alarm_of.get(name):
-                    self._alarm_of[name] = alarm
-                    heapq.heappush(self._alarms, (alarm, name))
+                self._unarmed.add(name)
 
     def _broadcast(self, message: SiteMessage) -> None:
         faults, draw, node = self._faults, self._random.random, self._nodes[message.sender]
         listeners: Sequence[str] = self._listeners[node.name]
         if node.random_links:
             listeners = random_tree(node.nodes, node.seed, message.step)[node.name]
+        if self._links_are_perfect:
+            self._arrived += [(name, message) for name in listeners]
+            return
         for name in listeners:
             if faults.partitions and faults.separates(node.name, name, self._now):
                 continue
@@ -137,6 +149,8 @@ class InProcessNetwork:
                 if draw() >= faults.loss:
                     arrival = self._now + faults.delay + faults.jitter * draw()
                     heapq.heappush(self._in_flight, (arrival, next(self._order), name, message))
+                else:
+                    self._healths[name].drop("lost message")
 
     def _switch_nodes(self) -> None:
         while self._switches and self._switches[0][0] <= self._now:
