@@ -91,8 +91,9 @@ def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
     from dep_ros.evaluation.bench.faults import faults
     from dep_ros.evaluation.bench.paper import paper
     from dep_ros.evaluation.bench.recordings import recordings
+    from dep_ros.evaluation.bench.scaling import scaling
     from dep_ros.evaluation.bench.soak import soak
-    from dep_ros.evaluation.bench.speed import growth, scaling, speed
+    from dep_ros.evaluation.bench.speed import growth, speed
 
     usual = (paper, speed, growth, latency)
     others = (clouds, comings, corridor, crowd, recordings, faults, scaling, soak)

@@ -81,7 +81,7 @@ def score_node(
     held: dict[Any, list[Any]] = defaultdict(list)  # each object's track at each of its steps
     outside: list[bool] = []
     for time, objects in zip(times, truth, strict=True):
-        found, real = _inside(tracks.get(millisecond(time), NOTHING), box), _inside(objects, box)
+        found, real = inside(tracks.get(millisecond(time), NOTHING), box), inside(objects, box)
         step = gospa(found.positions, real.positions, cutoff)
         parts += step.localisation, step.missed, step.false
         track_of = {column: found.ids[row] for row, column in step.pairs[step.matched].tolist()}
@@ -110,7 +110,8 @@ def score_node(
     )
 
 
-def _inside(snapshot: Snapshot, box: Box | None) -> Snapshot:
+def inside(snapshot: Snapshot, box: Box | None) -> Snapshot:
+    """The part of a snapshot that is in a box."""
     if box is None:
         return snapshot
     ids, positions, covariances = snapshot

@@ -39,4 +39,4 @@ class Table:
 
 
 def _escaped(cell: str) -> str:
-    return "".join(f"\\{c}" if c in "\\|<>[]*`" else c for c in cell)
+    return "".join(f"\\{c}" if c in "\\|<>[]*" else c for c in cell)

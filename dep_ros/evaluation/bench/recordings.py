@@ -41,7 +41,8 @@ def recordings(bench: Bench) -> list[Table]:
         table.note = "Left out. To track recordings with truth, give --recordings DIR."
         return [table]
     networks = find_recordings(bench.recordings)
-    for network, run in zip(networks, bench.map("recordings", _track, networks), strict=True):
+    runs = bench.map("recordings", score_recording, networks)
+    for network, run in zip(networks, runs, strict=True):
         figures = (run.mean.gospa, run.mean.recall, run.mean.false_tracks)
         table.add(
             network.resolve().parent.name,
@@ -53,13 +54,15 @@ def recordings(bench: Bench) -> list[Table]:
     return [table]
 
 
-def _track(path: Path) -> RunScore:
+def score_recording(path: Path, method: str | None = None) -> RunScore:
+    """Track and score the recording beside a network file."""
     network = load_network(path)
     healths = {name: Health() for name in network.sensors}
     with Bag(path.with_name("bag")) as bag, tempfile.TemporaryDirectory() as scratch:
         scans = BagScans(bag, network, healths)
         with RunOutput(Path(scratch), network, healths) as output:
-            for node, result in run_method(network.method, network, scans, healths=healths):
+            steps = run_method(method or network.method, network, scans, healths=healths)
+            for node, result in steps:
                 scans.observe(node, result.estimate)
                 output.add_step(node, result)
         return score_run(Path(scratch), path.with_name(TRUTH_FILE))

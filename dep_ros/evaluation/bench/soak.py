@@ -31,7 +31,7 @@ def soak(bench: Bench) -> list[Table]:
     length, runs = (5, _ROWS) if bench.quick else (100, 1000)
     table = Table(
         f"Soak: {length * runs:,} steps of comings",
-        ("Steps", "Resident MB", "Python objects", "ms a step", "GOSPA"),
+        ("Steps", "Resident MB", "Python blocks", "ms a step", "GOSPA"),
         f"Five nodes in one process, on links that lose 10% of messages, and duplicate and reorder "
         f"them. All the objects are replaced every {length} steps. Time includes simulating and "
         "scoring; it and GOSPA are means since the row above.",

@@ -1,4 +1,4 @@
-"""What a step costs: against Stone Soup, and as the scene or the network grows."""
+"""What a step costs: against Stone Soup, and as the scene grows."""
 
 import math
 import tracemalloc
@@ -12,11 +12,9 @@ from dep_ros.baselines.methods import run_method
 from dep_ros.evaluation.bench.harness import NO_STONE_SOUP, Bench, has_stone_soup, timed
 from dep_ros.evaluation.bench.trial import Trial, describe_runs, run_trials
 from dep_ros.evaluation.scenarios import Size, listed_objects
-from dep_ros.evaluation.score import score_node, score_simulation, timelines
+from dep_ros.evaluation.score import score_simulation
 from dep_ros.evaluation.tables import Table
 from dep_ros.tracking.estimate import StepResult
-
-_HORIZON = 10.0  # m: half a patch
 
 
 class Scene(NamedTuple):
@@ -95,40 +93,6 @@ def growth(bench: Bench) -> list[Table]:
     return [table]
 
 
-def scaling(bench: Bench) -> list[Table]:
-    """A node's cost in networks of 5 and of 50, with and without `horizon`."""
-    seeds, steps, sizes = bench.seeds(2), bench.steps(60), (5, 10 if bench.quick else 50)
-    cases = [(horizon, sensors) for horizon in (None, _HORIZON) for sensors in sizes]
-    jobs = [
-        Trial("patches", seed=seed, size={"sensors": n, "steps": steps}, settings={"horizon": h})
-        for seed in seeds
-        for h, n in cases
-    ]
-    figures = np.array(bench.map("scaling", _node_cost, jobs, alone=True))
-    means = figures.reshape(len(seeds), -1, 4).mean(axis=0)
-    table = Table(
-        f"Larger networks, on patches: {describe_runs(seeds, steps)}",
-        ("Horizon", "Nodes", "Bytes", "Growth", "ms", "Growth", "Own objects", "All objects"),
-        "A line of nodes, each watching three people in its own 20 m square. Bytes and CPU time "
-        "are a node a step; growth is against the row above. The last columns are the share of "
-        "objects that a node tracks at the last step: of those in its own square, and of all.",
-    )
-    for index, (horizon, sensors) in enumerate(cases):
-        size, milliseconds, own, everything = means[index]
-        ratios = means[index, :2] / means[index - 1, :2]
-        table.add(
-            "none" if horizon is None else f"{horizon:g} m",
-            str(sensors),
-            f"{size:,.0f}",
-            f"{ratios[0]:.1f}" if index % 2 else "",
-            f"{milliseconds:.2f}",
-            f"{ratios[1]:.1f}" if index % 2 else "",
-            f"{own:.0%}",
-            f"{everything:.0%}",
-        )
-    return [table]
-
-
 def _cost(scene: Scene) -> tuple[float, float, float, float]:
     """Points a scan, a node's milliseconds a step and megabytes, and GOSPA an object."""
     half, nodes = 1750 * math.sqrt(scene.objects / 8), 5
@@ -158,19 +122,3 @@ def _cost(scene: Scene) -> tuple[float, float, float, float]:
         peak / 1e6 / nodes,
         score_simulation(simulation, results).gospa / scene.objects,
     )
-
-
-def _node_cost(trial: Trial) -> tuple[float, float, float, float]:
-    """Bytes and milliseconds a node a step, and the last step's recall in its patch and in all."""
-    simulation = trial.simulation()
-    results, seconds = timed(trial.track(simulation))
-    node_steps = len(simulation.times) * len(simulation.network.sensors)
-    nodes, last = timelines(results), simulation.times[-1:]
-    truth = simulation.truth.at(last)
-    recalls = [
-        [score_node(nodes[name], truth, last, simulation.cutoff, box).recall for box in boxes]
-        for name, boxes in ((n, (s.region, None)) for n, s in simulation.network.sensors.items())
-    ]
-    own, everything = np.mean(recalls, axis=0).tolist()
-    size = sum(result.bytes_sent for _, result in results)
-    return size / node_steps, 1e3 * seconds / node_steps, own, everything
