@@ -25,6 +25,7 @@ _WHY_BY_DROP = {
     "duplicate scan": "It repeated an earlier scan's stamp and points.",
     "invalid point": "It was not a measurement: NaN, say, or outside the sensor's limits.",
     "late scan": "It came after its step had ended.",
+    "lost message": "The run was asked to lose messages.",
     "skipped scan": "Its step was over before the node could use it.",
     "stale site": "It came for a step older than the node still keeps.",
     "stray stamp": "The scan's stamp was far from the others.",
