@@ -45,7 +45,7 @@ class Bag:
     def __init__(self, path: Path) -> None:
         self.path = Path(path)
         self.damage: list[str] = []
-        self.undecodable: Counter[str] = Counter()  # messages skipped, by topic
+        self._undecodable: Counter[str] = Counter()  # messages skipped, by topic
         with ExitStack() as stack:
             try:
                 files = [self._open(file, stack) for file in self._list_files()]
@@ -101,7 +101,7 @@ class Bag:
             try:
                 message = _deserialise(channel, data)
             except Exception:  # damaged bytes fail in many ways
-                self.undecodable[channel.topic] += 1
+                self._undecodable[channel.topic] += 1
                 note = f"Some messages on {channel.topic} can't be decoded, and are left out."
                 if note not in self.damage:
                     self.damage.append(note)
@@ -110,8 +110,8 @@ class Bag:
 
     def report_damage(self, topic: str, health: Health) -> None:
         """Tell the node that has read a topic what it missed."""
-        if self.undecodable[topic]:
-            health.drop("undecodable message", self.undecodable[topic])
+        if self._undecodable[topic]:
+            health.drop("undecodable message", self._undecodable[topic])
         if self.damage:
             health.warn("damaged bag", " ".join(self.damage))
 

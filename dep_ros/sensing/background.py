@@ -150,6 +150,6 @@ class Background:
 
 
 def _are_newcomers(hits: Cells, trails: NDArray[np.void], view: View, still: bool) -> Mask:
-    lasted = (view.time - trails["since"] >= _SOLID) & still
+    lasted = (view.time - trails["since"] >= _SOLID) & still & view.is_well_in_range(hits["point"])
     no_glint = (trails["returns"] >= _BROAD) | trails["shifted"] | (not view.has_beams)
     return np.asarray((hits["proved_free"] & no_glint) | (hits["seemed_free"] & lasted))

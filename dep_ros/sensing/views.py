@@ -17,6 +17,7 @@ Ranges = NDArray[np.float64]
 _SPACINGS = (64.0, 16.0, 4.0, 1.0, 0.2)
 _VIEWS_A_SPACING = 4
 _MARGIN = 2.0  # cells by which a beam must pass a point
+_SURE_RANGE = 0.8  # of the greatest
 _VOTES = 2  # views that must agree, since one may be a dropout
 
 
@@ -55,6 +56,10 @@ class View:
             proved = ranges < self._proved_to[slices]
         empty[empty] = ~beside(keys[empty], self._keys)
         return empty, empty & proved
+
+    def is_well_in_range(self, points: Points) -> Mask:
+        """Which points are short of the range limit, near which walls fade in and out."""
+        return polar(self._coverage, points)[0] < _SURE_RANGE * self._coverage.max_range
 
     def _locate(self, points: Points, count: int) -> tuple[Ranges, NDArray[np.intp]]:
         ranges, turns = polar(self._coverage, points)

@@ -59,6 +59,13 @@ def test_a_person_who_appears_and_sways_is_not_swallowed(rng):
     assert all(len(points) for time, points in watch(40, ranges_at) if time > 3.05)
 
 
+def test_a_wall_that_fades_in_at_the_range_limit_is_no_newcomer(rng):
+    def ranges_at(time):
+        return cast(rng, walls=[(11.5, -0.5, 11.5, 0.5)] * int(time > 3))
+
+    assert not any(len(points) for _, points in watch(9, ranges_at))
+
+
 def test_the_place_where_someone_stood_at_the_start_is_freed(rng):
     path = walk((5, 2, 0), (8, 2, 3), (11, 2, 0))
     for time, points in watch(15, lambda time: cast(rng, [path(time)])):
