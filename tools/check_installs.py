@@ -152,8 +152,9 @@ def colcon(trial: Trial, *build_options: str) -> None:
     check_live(trial, trial.folder / "install" / "dep_ros")
     trial.setup_script = None
     trial.run("colcon", "test", "--base-paths", "src", PYTEST_ADDOPTS=trial.pytest_options)
-    results = trial.run("colcon", "test-result", "--verbose")
-    expect("Summary: 0 tests" not in results, "colcon ran no tests.")
+    summary = trial.run("colcon", "test-result", "--verbose").splitlines()[-1]
+    expect(any(trial.folder.glob("build/**/pytest.xunit.xml")), "colcon did not run pytest.")
+    print(f"colcon test: {summary}", flush=True)
 
 
 def colcon_symlink(trial: Trial) -> None:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from dep_ros.errors import InputError
 from dep_ros.network.file import Network, with_changes
-from dep_ros.recording.bag import TF_TYPE, Bag
+from dep_ros.recording.bag import Bag
 from dep_ros.recording.scans import is_static, tf_topics_for
+from dep_ros.sensing.decoding import TF_TYPE
 
 _CLOCK_HERTZ = 100  # round deadlines are timed by it
 _DISCOVERY_SECONDS = 2  # for the nodes to find the player's topics before it starts
