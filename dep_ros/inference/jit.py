@@ -55,13 +55,15 @@ def pinned(compiled: Function) -> Function:
     if not HAVE_NUMBA:
         return compiled
 
-    def first_call(*arguments: Any) -> Any:
-        nonlocal target
-        target = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
-        return target(*arguments)
+    entry = None
 
-    target = first_call
-    return cast(Function, lambda *arguments: target(*arguments))
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call)
 
 
 def helper(function: Function) -> Function:

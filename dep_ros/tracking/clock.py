@@ -62,8 +62,8 @@ class StampClock:
         if last is None or stamp < last[0] or now <= last[1]:
             return
         self._samples.append(((stamp - last[0]) / (now - last[1]), stamp - last[0]))
-        if len(self._samples) >= 3:
-            rate = median(sample[0] for sample in self._samples)
+        rate = median(sample[0] for sample in self._samples)
+        if len(self._samples) >= 3 or rate < 1.0:  # to wait in error costs less than to rush
             real_time = _REAL_TIME[0] < rate < _REAL_TIME[1]
             self.rate = 1.0 if real_time else min(max(rate, 1 / _FASTEST), _FASTEST)
             self._lead = 1.2 * median(sample[1] for sample in self._samples)

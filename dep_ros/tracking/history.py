@@ -136,7 +136,7 @@ class History:
         to hear of its end. A sighting older than the history can't be checked for that.
         """
         newcomer = self.oldest == self._first
-        welcome = np.full(len(offers), newcomer) | (offers["seen"] > self.oldest)
+        welcome: Records = np.full(len(offers), newcomer) | (offers["seen"] > self.oldest)
         for earlier in range(self.oldest, number):
             repair.bar_ended(self._steps[earlier].posterior, offers, welcome)
         return welcome

@@ -18,9 +18,9 @@ _CELL_IN_NOISE_STDS = 2.5
 _GRID_IN_NOISE_STDS = 6.0
 _BIRTHS_A_CELL_A_STEP = 5e-5
 _LIFETIME_IN_STEPS = 50
-# A candidate must gain this much in log odds to see another step. One that falls this far short of
-# doing so gets no more rounds.
-_MARGIN = 2.0
+# What a candidate must gain in log odds to see another step. Every node pays for it, so the more
+# nodes, the more it must show. One that falls the full margin short gets no more rounds.
+_MARGIN_A_PEER, _MARGIN = 0.5, 2.0
 _FLOOR, _DAMPING = -0.9, 0.5
 _LISTED_LOG_ODDS = 7.0
 _DEADLINES_SHARE = 0.8  # of a period
@@ -42,7 +42,8 @@ class Model:
         if births.density is not None:
             birth_odds = min(births.density * cell_area * period, 0.1)
         self.lattice = Lattice(self.cell_size, math.log(birth_odds), motion.speed_std)
-        self.end_below = min(self.lattice.log_odds + _MARGIN, -3.0)
+        margin = min(_MARGIN_A_PEER * max(len(settings.nodes) - 1, 0), _MARGIN)
+        self.end_below = min(self.lattice.log_odds + margin, -3.0)
         self.survival = math.exp(-period / (births.lifetime or _LIFETIME_IN_STEPS * period))
         self.stride = period * (2.0 * motion.speed_std + math.sqrt(motion.process_noise * period))
         self.max_variance = 1e8 * cell_area

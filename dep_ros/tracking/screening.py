@@ -51,8 +51,9 @@ class Screen:
     def _difference(self, setup: tuple[int, str, float, float]) -> str | None:
         names = "wire version", "`frame`", "`period`", "`births.cell_size`"
         for name, theirs, ours in zip(names, setup, self._setup, strict=True):
-            close = isinstance(theirs, float) and math.isclose(theirs, float(ours), rel_tol=1e-12)
-            if theirs != ours and not close:
+            if isinstance(theirs, float) and isinstance(ours, float):
+                theirs = ours if math.isclose(theirs, ours, rel_tol=1e-12) else theirs
+            if theirs != ours:
                 return f"has {name} {_name(theirs)}, but this node has {_name(ours)}"
         return None
 

@@ -1,4 +1,4 @@
-"""One sensor's whole tracker. It does no I/O: live nodes and the in-process runner both drive it."""
+"""One sensor's whole tracker. It does no I/O, so live nodes and the runner can both drive it."""
 
 import math
 from collections.abc import Iterable
