@@ -28,10 +28,6 @@ class StampClock:
         self._lead = 0.0
         self._suspects: list[tuple[Scan, float]] = []
 
-    @property
-    def is_set(self) -> bool:
-        return self._anchor is not None
-
     def unset(self) -> None:
         self._anchor, self.newest_stamp = None, -math.inf
 

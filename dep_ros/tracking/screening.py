@@ -15,10 +15,9 @@ from dep_ros.limits import (
 )
 from dep_ros.tracking.message import WIRE_VERSION, SiteMessage
 from dep_ros.tracking.model import Model
+from dep_ros.tracking.steps import LAST_SECOND
 
 _sites_are_sound, _offers_are_sound = pinned(sites.are_sound), pinned(repair.are_sound)
-
-_LAST_SECOND = 2.0**32  # of ROS time
 
 
 class Fault(NamedTuple):
@@ -76,7 +75,7 @@ class Screen:
     def _is_sound(self, message: SiteMessage) -> bool:
         model, offers = self._model, message.tracks
         return (
-            abs(message.step) * model.settings.period <= _LAST_SECOND
+            abs(message.step) * model.settings.period <= LAST_SECOND
             and message.round > 0
             and len(message.blocks) <= MAX_BLOCKS_A_MESSAGE
             and len(message.audience) <= MAX_NODES

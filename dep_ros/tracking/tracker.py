@@ -2,49 +2,32 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from time import perf_counter
 
 from dep_ros.health import Health
-from dep_ros.inference import lifecycle
-from dep_ros.inference.jit import pinned
-from dep_ros.inference.records import NO_TRACKS
 from dep_ros.settings import NodeSettings
 from dep_ros.tracking.clock import StampClock
-from dep_ros.tracking.coverage import box_around
-from dep_ros.tracking.estimate import Estimate, StepResult
-from dep_ros.tracking.history import History
+from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.links import Links
-from dep_ros.tracking.message import SiteMessage, serialised_size
+from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.observer import Observer
+from dep_ros.tracking.rounds import Rounds
 from dep_ros.tracking.scan import Scan
 from dep_ros.tracking.screening import Screen
-from dep_ros.tracking.steps import LONGEST_GAP, STAMP_TOLERANCE, step_of
+from dep_ros.tracking.steps import LAST_SECOND, LONGEST_GAP, STAMP_TOLERANCE, step_of
 
 Output = SiteMessage | StepResult
 
-_confirmed, _reportable = pinned(lifecycle.confirmed), pinned(lifecycle.reportable)
-
 _GRACE = 0.1  # periods after a step's end, for its last scans to arrive
 _SKEW_ADVICE = "Synchronise the clocks, or set `stamps: arrival` on the sensor that is off."
-_LOAD_ADVICE = "Lengthen `period`, or lower `rounds` or `sampler.sweeps`."
-
-
-@dataclass(slots=True)
-class _OpenStep:
-    """The step whose rounds are under way."""
-
-    number: int
-    round: int = 0
-    answered: int = 0
-    bytes_sent: int = 0
-    deadline: float = -math.inf  # on the node's clock
+_LOAD_ADVICE = "Lengthen `period`, or lower `rounds` or `sampler.sweeps`, if this goes on."
 
 
 class Tracker:
     """Scans, messages and the time go in; messages and estimates come out of `advance`.
 
+    This class keeps the time: it decides when each round is due, and which stamps to believe.
     `now` is always the node's own clock in seconds. It need not agree with the scans' stamps.
     """
 
@@ -57,11 +40,10 @@ class Tracker:
         self._links = Links(settings)
         self._screen = Screen(self._model)
         self._observer = Observer(self._model, self.health)
-        self._history: History | None = None
-        self._open: _OpenStep | None = None
-        self._now = -math.inf
+        self._rounds: Rounds | None = None  # until the time is known
+        self._now = self._deadline = -math.inf
+        self._answered = 0  # rounds of the open step
         self._heard_step = 0  # of the last message in step with this node
-        self._has_late_scans = False
         self._seconds = 0.0
 
     @property
@@ -74,7 +56,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget the tracks and the time. What was learned of the sensor stays."""
         self.resets += 1
-        self._history = self._open = None
+        self._rounds = None
         self._clock.unset()
         self._links.reset()
         self._observer.forget()
@@ -83,7 +65,7 @@ class Tracker:
         started = perf_counter()
         self._follow_clock(now)
         self.health.scans += 1
-        if not abs(scan.stamp) < 2.0**32:
+        if not abs(scan.stamp) < LAST_SECOND:
             self.health.drop("bad stamp", warning=f"A scan is stamped {scan.stamp}. {_SKEW_ADVICE}")
             return
         self._clock.measure(scan.stamp, now)
@@ -98,42 +80,45 @@ class Tracker:
         self._follow_clock(now)
         if fault := self._screen.fault(message, self._links.configured):
             self.health.drop(fault.reason, warning=fault.warning)
-        elif history := self._history_for(message, now):
+        elif rounds := self._rounds_for(message, now):
             self._links.hear(message.sender, message.step, message.round)
             if message.sender in self._links.at(message.step):
-                self._merge(history, message)
+                rounds.merge(message)
         self._seconds += perf_counter() - started
 
     def advance(self, now: float) -> list[Output]:
         """Do all that is due. Call it after each input, and at `wake_time`."""
         self._follow_clock(now)
-        outputs: list[Output] = []
-        while (history := self._history) is not None:
-            started, step = perf_counter(), self._open
-            behind = self._is_due(history.newest + 1, now)
-            if step is None:
-                if not behind:
-                    break
-                outputs.append(self._send(history, self._begin(history, now), now))
+        rounds, outputs = self._rounds, list[Output]()
+        if rounds is None:
+            return outputs
+        started = perf_counter()
+        next_is_due = self._is_due(rounds.step + 1, now)
+        while rounds.is_open or next_is_due:
+            if not rounds.is_open:
+                rounds.begin(self._next_step(rounds, now))
+                next_is_due, self._answered = self._is_due(rounds.step + 1, now), 0
+            elif self._links.have_answered(rounds.step, rounds.round):
+                self._answered += 1
+            elif now < self._deadline and not next_is_due:
+                break
+
+            # A node that is behind still sends once a step, but no more.
+            if rounds.round < (1 if next_is_due else self._model.messages):
+                outputs.append(rounds.send())
+                self._deadline = self._deadline_after(rounds.round, now)
             else:
-                answered = self._links.have_answered(step.number, step.round)
-                if not (answered or behind or now >= step.deadline):
-                    break
-                step.answered += answered
-                if step.round < self._model.messages and not behind:
-                    outputs.append(self._send(history, step, now))
-                else:
-                    outputs.append(self._end(history, step, started))
-                    continue
-            self._seconds += perf_counter() - started
+                outputs.append(self._end_step(rounds, started))
+                started = perf_counter()
+        self._seconds += perf_counter() - started
         return outputs
 
     def wake_time(self) -> float | None:
         """When `advance` next has something to do, if nothing comes in before."""
-        if self._history is None:
+        if self._rounds is None:
             return None
-        next_step = self._start_time(self._history.newest + 1)
-        return next_step if self._open is None else min(next_step, self._open.deadline)
+        next_step = self._start_time(self._rounds.step + 1)
+        return min(next_step, self._deadline) if self._rounds.is_open else next_step
 
     def finish(self) -> list[Output]:
         """Complete every step that holds a scan, without waiting for anyone."""
@@ -149,12 +134,10 @@ class Tracker:
 
     def has_yet_to_end(self, step: int | None) -> bool:
         """Whether a step is under way here, or soon will be."""
-        if step is None or self._history is None:
+        if step is None or self._rounds is None:
             return False
-        ended = self._history.newest - (self._open is not None)
+        ended = self._rounds.step - self._rounds.is_open
         return ended < step <= ended + 2 * self._model.history
-
-    # Rounds
 
     def _start_time(self, step: int) -> float:
         return self._clock.when((step + _GRACE) * self.settings.period)
@@ -163,94 +146,45 @@ class Tracker:
         complete = self._clock.newest_stamp >= step * self.settings.period - STAMP_TOLERANCE
         return complete or now >= self._start_time(step)
 
-    def _begin(self, history: History, now: float) -> _OpenStep:
-        number = history.newest + 1
+    def _next_step(self, rounds: Rounds, now: float) -> int:
+        """The one after the last, or the latest if the node has fallen far behind."""
         latest = math.floor(self._clock.time(now) / self.settings.period - _GRACE)
-        if latest - number >= self._model.history:
-            warning = f"Fell {latest - number} steps behind, and skipped them. {_LOAD_ADVICE}"
-            self.health.drop("skipped step", latest - number, warning)
-            number = latest
-        history.extend(number)
-        self._observer.forget(before=history.oldest)
-        self._links.open(number)
-        self._open = _OpenStep(number)
-        return self._open
+        behind = latest - rounds.step - 1
+        if behind < self._model.history:
+            return rounds.step + 1
+        warning = f"Skipped {behind} steps to catch up with the scans. {_LOAD_ADVICE}"
+        self.health.drop("skipped step", behind, warning)
+        return latest
 
-    def _send(self, history: History, step: _OpenStep, now: float) -> SiteMessage:
-        model, settings = self._model, self.settings
-        self._catch_up(history)
-        if step.round % model.messages_an_iteration == 0:
-            for block in self._observer.refine(history, step.number):
-                self._links.queue(block)
-        step.round += 1
-        step.deadline = now + model.deadline / self._clock.rate
-        if step.round == model.messages > 1 and not step.answered:
-            step.deadline = math.inf  # the links are slow, so listen until the next step is due
-        offers = NO_TRACKS
-        if step.round == 1 and self._links.linked:
-            offers = _confirmed(history.posterior(step.number - 1))
-        message = SiteMessage(
-            settings.name,
-            settings.frame,
-            settings.period,
-            model.cell_size,
-            step.number,
-            step.round,
-            self._links.live,
-            self._links.take_blocks(),
-            offers,
-        )
-        size = serialised_size(message)
-        step.bytes_sent += size
-        self.health.bytes_sent += size
-        self.health.messages_sent += 1
-        return message
+    def _deadline_after(self, round_: int, now: float) -> float:
+        if round_ == self._model.messages > 1 and not self._answered:
+            return math.inf  # the links are slow, so listen until the next step is due
+        return now + self._model.deadline / self._clock.rate
 
-    def _catch_up(self, history: History) -> None:
-        if self._has_late_scans:
-            self._has_late_scans = False
-            for block in self._observer.catch_up(history):
-                self._links.queue(block)
-
-    def _end(self, history: History, step: _OpenStep, started: float) -> StepResult:
-        model, settings = self._model, self.settings
-        self._catch_up(history)
-        self._observer.conclude(step.number)
-        self._links.close()
-        self._open = None
-        self.health.steps += 1
-        if step.round < model.messages:
+    def _end_step(self, rounds: Rounds, started: float) -> StepResult:
+        if skipped := self._model.messages - rounds.round:
             warning = f"A step was cut short to keep up with the scans. {_LOAD_ADVICE}"
-            self.health.drop("skipped round", model.messages - step.round, warning)
-        tracks = _reportable(
-            history.posterior(step.number),
-            history.complete,
-            model.cell_size,
-            settings.births.report_above,
-        )
-        estimate = Estimate(step.number * settings.period, *tracks)
+            self.health.drop("skipped round", skipped, warning)
+        estimate, live = rounds.end(), self._links.live
         seconds, self._seconds = self._seconds + perf_counter() - started, 0.0
-        live = self._links.live
-        return StepResult(estimate, step.round, step.answered, live, step.bytes_sent, seconds)
+        return StepResult(estimate, rounds.round, self._answered, live, rounds.bytes_sent, seconds)
 
-    # Messages
-
-    def _history_for(self, message: SiteMessage, now: float) -> History | None:
-        """The history, if the message is in step with it.
+    def _rounds_for(self, message: SiteMessage, now: float) -> Rounds | None:
+        """The rounds, if the message is in step with them.
 
         A node whose sensor is silent takes its time from its neighbours. No other can be dragged.
         """
-        history, period, depth = self._history, self.settings.period, self._model.history
+        rounds, period, depth = self._rounds, self.settings.period, self._model.history
         begun = (message.step + _GRACE) * period
-        if history is not None:
-            following = self._clock.newest_stamp < (history.newest - depth) * period
-            if history.oldest <= message.step <= history.newest + depth:
-                self._heard_step = history.newest
+        if rounds is not None:
+            following = self._clock.newest_stamp < (rounds.step - depth) * period
+            if rounds.step - depth <= message.step <= rounds.step + depth:
+                self._heard_step = rounds.step
                 if following and begun > self._clock.time(now):
                     self._clock.set(begun, now)
-                return history
-            skew = (message.step - history.newest) * period
-            if not following or history.newest - self._heard_step <= depth:
+                return rounds
+            skew = (message.step - rounds.step) * period
+            if not following or rounds.step - self._heard_step <= depth:
                 reason, side = ("future", "ahead of") if skew > 0 else ("stale", "behind")
                 warning = f"Sites from {message.sender} are {abs(skew):.6g} s {side} this node."
                 self.health.drop(f"{reason} message", warning=f"{warning} {_SKEW_ADVICE}")
@@ -259,25 +193,10 @@ class Tracker:
         self._clock.set(begun, now)
         return self._start(message.step)
 
-    def _merge(self, history: History, message: SiteMessage) -> None:
-        holders = message.sender, *message.audience
-        for block in message.blocks:
-            if block.step < history.oldest:
-                self.health.drop("stale site")
-            elif block.sensor != self.settings.name:
-                ahead = history.put(block)
-                if ahead > 0:
-                    self._links.queue(block, holders)
-                elif ahead == 0:
-                    self._links.note_holders(block, holders)
-        if len(message.tracks) and message.step > history.oldest:
-            history.offer(message.step - 1, message.sender, message.tracks)
-
-    # Time
-
-    def _start(self, step: int) -> History:
-        self._history, self._heard_step = History(self._model, step - 1), step
-        return self._history
+    def _start(self, step: int) -> Rounds:
+        self._rounds = Rounds(self._model, self._links, self._observer, self.health, step)
+        self._heard_step = step
+        return self._rounds
 
     def _jump(self, seconds: float) -> None:
         way = "forward" if seconds > 0 else "back"
@@ -291,27 +210,24 @@ class Tracker:
             return
         change, self._now = now - self._now, now
         period = self.settings.period
-        if self._history is not None and not -period <= change <= LONGEST_GAP * period:
+        if self._rounds is not None and not -period <= change <= LONGEST_GAP * period:
             self._jump(change)
 
     def _is_plausible(self, stamp: float, now: float) -> bool:
-        if self._history is None:
+        if self._rounds is None:
             return True
         period, depth = self.settings.period, self._model.history
-        time = max(self._clock.time(now), self._history.newest * period)
-        return (self._history.newest - depth) * period < stamp <= time + depth * period
+        time = max(self._clock.time(now), self._rounds.step * period)
+        return (self._rounds.step - depth) * period < stamp <= time + depth * period
 
     def _accept(self, scan: Scan, now: float) -> None:
         step = step_of(scan.stamp, self.settings.period)
-        history = self._history or self._start(step)
+        rounds = self._rounds or self._start(step)
         self._count_stray(self._clock.believe(scan.stamp, now))
-        if step < history.oldest:
-            self.health.drop("stray stamp")
-            return
-        self._observer.add(scan, step)
-        self._has_late_scans |= step <= history.newest
-        if self.settings.horizon is not None:
-            history.horizon = box_around(scan.coverage, self.settings.horizon)
+        if step < rounds.history.oldest:
+            self._count_stray(1)
+        else:
+            rounds.add_scan(scan, step)
 
     def _doubt(self, scan: Scan, now: float) -> None:
         skew = scan.stamp - self._clock.time(now)

@@ -1,0 +1,104 @@
+"""What a node does in a step: refine its sites, send, take in what it hears, and report."""
+
+from dep_ros.health import Health
+from dep_ros.inference import lifecycle
+from dep_ros.inference.jit import pinned
+from dep_ros.inference.records import NO_TRACKS
+from dep_ros.tracking.coverage import box_around
+from dep_ros.tracking.estimate import Estimate
+from dep_ros.tracking.history import History
+from dep_ros.tracking.links import Links
+from dep_ros.tracking.message import SiteMessage, serialised_size
+from dep_ros.tracking.model import Model
+from dep_ros.tracking.observer import Observer
+from dep_ros.tracking.scan import Scan
+
+_confirmed, _reportable = pinned(lifecycle.confirmed), pinned(lifecycle.reportable)
+
+
+class Rounds:
+    """One unbroken run of steps. The tracker says when each thing happens."""
+
+    def __init__(
+        self, model: Model, links: Links, observer: Observer, health: Health, first_step: int
+    ) -> None:
+        self.step = first_step - 1  # the one under way, or else the last
+        self.is_open = False
+        self.round = self.bytes_sent = 0  # in that step
+        self.history = History(model, self.step)
+        self._model, self._links, self._observer, self._health = model, links, observer, health
+        self._has_late_scans = False
+
+    def add_scan(self, scan: Scan, step: int) -> None:
+        self._observer.add(scan, step)
+        self._has_late_scans |= step <= self.step
+        if (horizon := self._model.settings.horizon) is not None:
+            self.history.horizon = box_around(scan.coverage, horizon)
+
+    def merge(self, message: SiteMessage) -> None:
+        """Keep what is new in a neighbour's message, and queue it for the other neighbours."""
+        history, links, name = self.history, self._links, self._model.settings.name
+        holders = message.sender, *message.audience
+        for block in message.blocks:
+            if block.step < history.oldest:
+                self._health.drop("stale site")
+            elif block.sensor != name:
+                ahead = history.put(block)
+                if ahead > 0:
+                    links.queue(block, holders)
+                elif ahead == 0:
+                    links.note_holders(block, holders)
+        if len(message.tracks) and message.step > history.oldest:
+            history.offer(message.step - 1, message.sender, message.tracks)
+
+    def begin(self, step: int) -> None:
+        self.step, self.is_open, self.round, self.bytes_sent = step, True, 0, 0
+        self.history.extend(step)
+        self._observer.forget(before=self.history.oldest)
+        self._links.open(step)
+
+    def send(self) -> SiteMessage:
+        """The next round's message. Only some methods pass one on without an EP iteration."""
+        model, settings, links = self._model, self._model.settings, self._links
+        if self._has_late_scans:
+            self._catch_up()
+        if self.round % model.messages_an_iteration == 0:
+            for block in self._observer.refine(self.history, self.step):
+                links.queue(block)
+        self.round += 1
+        offers = NO_TRACKS
+        if self.round == 1 and links.linked:
+            offers = _confirmed(self.history.posterior(self.step - 1))
+        message = SiteMessage(
+            settings.name,
+            settings.frame,
+            settings.period,
+            model.cell_size,
+            self.step,
+            self.round,
+            links.live,
+            links.take_blocks(),
+            offers,
+        )
+        size = serialised_size(message)
+        self.bytes_sent += size
+        self._health.bytes_sent += size
+        self._health.messages_sent += 1
+        return message
+
+    def end(self) -> Estimate:
+        model, settings = self._model, self._model.settings
+        if self._has_late_scans:
+            self._catch_up()
+        self._observer.conclude(self.step)
+        self._links.close()
+        self.is_open = False
+        self._health.steps += 1
+        tracks, heard = self.history.posterior(self.step), self.history.complete
+        reported = _reportable(tracks, heard, model.cell_size, settings.births.report_above)
+        return Estimate(self.step * settings.period, *reported)
+
+    def _catch_up(self) -> None:
+        self._has_late_scans = False
+        for block in self._observer.catch_up(self.history):
+            self._links.queue(block)
