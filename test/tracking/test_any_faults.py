@@ -78,9 +78,9 @@ def test_estimates_stay_sound_and_memory_stays_bounded(faults, network, listed, 
         assert (np.linalg.eigvalsh(estimate.covariances) > 0).all()
     for tracker in whole.trackers.values():
         assert "bad message" not in tracker.health.dropped
-        if tracker._history is not None:
+        if tracker._rounds is not None:
             depth = tracker._model.history
-            assert len(tracker._history._steps) <= 3 * depth + 1
+            assert len(tracker._rounds.history._steps) <= 3 * depth + 1
             assert len(tracker._observer._steps) <= depth + 2
 
 
@@ -107,7 +107,7 @@ def recorded_blocks():
         for now, _, scan in make_scans([node], 4, crossing, clutter=30, seed=len(blocks)):
             tracker.add_scan(scan, now)
             tracker.finish()
-            blocks += tracker._history[tracker._history.newest].blocks.values()
+            blocks += tracker._rounds.history[tracker._rounds.step].blocks.values()
     older = [b._replace(version=1, sites=np.zeros(0, SITE), shaped=0) for b in blocks]
     return blocks + older
 
