@@ -107,8 +107,9 @@ class Player:
         """Move the clock forward to `when`, stopping at every node's deadline on the way."""
         self._send_transforms()
         target = nanoseconds(when)
-        if when - self._nanoseconds / 1e9 > LONGEST_GAP * self._period:  # too long to coast through
+        if when - self._nanoseconds / 1e9 > LONGEST_GAP * self._period:  # nodes start afresh
             self.finish()
+            self._due = None
             self._tick(target)
         while self._nanoseconds < target:
             self._tick(min(target, self._next_deadline()))
@@ -170,7 +171,7 @@ class Player:
         return self._inputs[name] - self._progress[name].inputs
 
     def _settle(self) -> None:
-        self._wait_for(self._busy, "stopped answering")
+        self._wait_for(self._busy, "did not answer")
 
     def _busy(self) -> list[str]:
         """The nodes that have something still to hear or to do at this time."""

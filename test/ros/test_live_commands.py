@@ -233,6 +233,23 @@ def test_a_mistake_is_refused_before_any_node_starts(lab, arguments, words):
     assert words in lab.log("run")
 
 
+def test_replay_refuses_more_nodes_than_can_find_each_other(tmp_path):
+    arguments = write_scene(tmp_path, one_object_each([f"n{i}" for i in range(32)], 1))
+
+    assert "`dep-ros track` runs any number" in dep_ros("replay", *arguments, status=2).stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_without_ros_the_demo_says_what_is_missing(tmp_path):
+    program = "import sys; sys.modules['rclpy'] = None; import dep_ros.cli.main as m; m.main()"
+    command = [sys.executable, "-c", program, "demo", "--out", tmp_path / "out"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+
+    assert result.returncode == 2
+    assert "rclpy can't be imported" in result.stderr and "dep-ros track" in result.stderr
+    assert not (tmp_path / "out").exists()
+
+
 def test_the_simulator_node_feeds_a_tracker_and_ends(lab):
     scene, heard = simulate("dataset1", 3, sensors=1), {}
     (node,) = node_settings(scene.network)
