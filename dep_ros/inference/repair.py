@@ -92,6 +92,8 @@ def adopt(tracks: Records, offers: Records, welcome: Records) -> Records:
 @helper
 def _is_better(offer: Record, own: Record, scratch: Floats) -> bool:
     """Of two versions of one track, the one seen later wins. If they have parted, one must."""
+    if offer["sightings"] == 0 or own["sightings"] == 0:  # a restarted node's listed object
+        return bool(offer["sightings"] > 0)
     if offer["seen"] != own["seen"]:
         return bool(offer["seen"] > own["seen"])
     if separation(offer, own, _ONE_OBJECT, scratch) < _ONE_OBJECT:

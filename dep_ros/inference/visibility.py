@@ -51,7 +51,7 @@ def look(
         store(view["cavity"], position_at(track, lag))
 
         earlier = find(last_round, track["id"])
-        if earlier >= 0:
+        if earlier >= 0 and not _was_replaced(view, last_round[earlier]):
             _continue(view, last_round[earlier], hopeless_below)
         else:
             view["in_view"] = _share_in_view(view, field)
@@ -63,6 +63,13 @@ def look(
             view["weight"] = view["in_view"]
         count += 1
     return views[:count]
+
+
+@helper
+def _was_replaced(view: Record, before: Record) -> bool:
+    """Whether repair has put the track somewhere else since the last round."""
+    x, y, xx, _, yy = unpack(view["prior"])
+    return bool((x - before["prior"][0]) ** 2 + (y - before["prior"][1]) ** 2 > 9.0 * (xx + yy))
 
 
 @helper

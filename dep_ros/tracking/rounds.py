@@ -12,6 +12,7 @@ from dep_ros.tracking.message import SiteMessage, serialised_size
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.observer import Observer
 from dep_ros.tracking.scan import Scan
+from dep_ros.tracking.steps import LONGEST_GAP
 
 _confirmed, _reportable = pinned(lifecycle.confirmed), pinned(lifecycle.reportable)
 
@@ -28,6 +29,15 @@ class Rounds:
         self.history = History(model, self.step)
         self._model, self._links, self._observer, self._health = model, links, observer, health
         self._has_late_scans = False
+        period = model.settings.period
+        for number, listed in enumerate(model.settings.objects or (), start=1):
+            if listed.time is not None and abs(listed.time / period - self.step) > LONGEST_GAP:
+                health.warn(
+                    "object time",
+                    f"Object {number}'s `time` is {listed.time:.3f}, but tracking starts at "
+                    f"{first_step * period:.3f}, so the list says little about where it is. "
+                    "`time` is on the scans' clock; leave it out to mean the start.",
+                )
 
     def add_scan(self, scan: Scan, step: int) -> None:
         self._observer.add(scan, step)
