@@ -184,3 +184,21 @@ print(before, loaded())
     assert done.returncode == 0, done.stderr
     before, after = map(int, done.stdout.split())
     assert before == after > 0
+
+
+@pytest.mark.parametrize("time", [START, None])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restarted_nodes_stale_list_of_objects_gives_way_to_the_network(time, seed):
+    def where(seconds):
+        return [[-8 + seconds, 0.0], [0.0, 8 - seconds]]
+
+    spreads = {"time": time, "position_std": 0.05, "velocity_std": 1.0}
+    nodes = make_nodes(3, objects=[{"position": p, **spreads} for p in where(0)])
+    down = Outage("n0", START + 3.1, START + 4.6)
+    # Nobody scans in the step before it returns, so its list looks fresher than their tracks.
+    scans = [item for item in make_scans(nodes, 24, where, seed=seed) if item[0] != START + 4.5]
+    for own in run(nodes, scans, Faults(outages=(down,)))[0].values():
+        for estimate in own[-6:]:
+            np.testing.assert_allclose(
+                estimate.means[:, :2], where(estimate.time - START), atol=0.3
+            )

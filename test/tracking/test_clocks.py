@@ -165,3 +165,10 @@ def test_the_rest_miss_no_step_when_a_node_dies_and_it_rejoins_with_their_ids():
         assert step_numbers(estimates[name]) == list(range(1, 31))
     rejoined = [estimate for estimate in estimates["n2"] if estimate.time > down.end]
     assert is_one_id(ids_along(estimates["n0"][2:] + rejoined[2:]))
+
+
+@pytest.mark.parametrize(("time", "warned"), [(START - 1, False), (0.0, True)])
+def test_a_listed_objects_time_on_another_clock_is_named(time, warned):
+    listed = {"time": time, "position": [-4, 1], "position_std": 1, "velocity_std": 1}
+    nodes = make_nodes(1, objects=[listed])
+    assert ("object time" in run(nodes, make_scans(nodes, 2))[1]["n0"].warnings) == warned
