@@ -208,10 +208,12 @@ class Tracker:
     def _follow_clock(self, now: float) -> None:
         if now == self._now:
             return
-        change, self._now = now - self._now, now
-        period = self.settings.period
-        if self._rounds is not None and not -period <= change <= LONGEST_GAP * period:
-            self._jump(change)
+        before, self._now, period = self._now, now, self.settings.period
+        if self._rounds is not None and not -period <= now - before <= LONGEST_GAP * period:
+            if before == 0.0:  # simulated time is 0 until its first tick
+                self.reset()
+            else:
+                self._jump(now - before)
 
     def _is_plausible(self, stamp: float, now: float) -> bool:
         if self._rounds is None:
