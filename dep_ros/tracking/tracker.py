@@ -98,13 +98,17 @@ class Tracker:
             if not rounds.is_open:
                 rounds.begin(self._next_step(rounds, now))
                 next_is_due, self._answered = self._is_due(rounds.step + 1, now), 0
+                goes_on = True
             elif self._links.have_answered(rounds.step, rounds.round):
                 self._answered += 1
-            elif now < self._deadline and not next_is_due:
+                # Two steps behind, a node sheds all the rounds but the first.
+                goes_on = not (next_is_due and self._is_due(rounds.step + 2, now))
+            elif next_is_due or now >= self._deadline:
+                goes_on = not next_is_due
+            else:
                 break
 
-            # A node that is behind still sends once a step, but no more.
-            if rounds.round < (1 if next_is_due else self._model.messages):
+            if goes_on and rounds.round < self._model.messages:
                 outputs.append(rounds.send())
                 self._deadline = self._deadline_after(rounds.round, now)
             else:
