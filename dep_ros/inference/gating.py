@@ -50,18 +50,21 @@ def build_grid(points: Floats, side: float) -> Grid:
     while 2 * width * width < len(points):
         width *= 2
     starts = np.zeros(width * width + 1, np.int64)
-    cells = np.empty(len(points), np.int64)
+    cells = np.empty(len(points), np.uint32)
     for j in range(len(points)):
         column, row = _cell(points[j, 0], side), _cell(points[j, 1], side)
         cells[j] = (row & (width - 1)) * width + (column & (width - 1))
-        starts[cells[j]] += 1
-    for cell in range(width * width):
-        starts[cell + 1] += starts[cell]
+    for cell in cells:
+        starts[cell] += 1
+    running = 0
+    for index in range(len(starts)):
+        running += starts[index]
+        starts[index] = running
     ordered = np.empty((len(points), 2))
     for j in range(len(points)):
-        starts[cells[j]] -= 1
-        ordered[starts[cells[j]], 0] = points[j, 0]
-        ordered[starts[cells[j]], 1] = points[j, 1]
+        place = starts[cells[j]] - 1
+        starts[cells[j]] = place
+        ordered[np.uint32(place), 0], ordered[np.uint32(place), 1] = points[j, 0], points[j, 1]
     return ordered, starts, side
 
 

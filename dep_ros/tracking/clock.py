@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from statistics import median
 
 from dep_ros.tracking.scan import Scan
 
@@ -10,6 +9,10 @@ _RATE_SAMPLES = 5
 _REAL_TIME = (0.8, 1.25)  # measured rates that are taken for jitter about 1
 _FASTEST = 100.0
 _MAX_SUSPECTS = 64
+
+
+def _median(values: deque[float]) -> float:
+    return sorted(values)[len(values) // 2]
 
 
 class StampClock:
@@ -24,7 +27,8 @@ class StampClock:
         self._period = period
         self._anchor: tuple[float, float] | None = None  # (stamp time, now)
         self._last_sample: tuple[float, float] | None = None
-        self._samples: deque[tuple[float, float]] = deque(maxlen=_RATE_SAMPLES)
+        self._rates: deque[float] = deque(maxlen=_RATE_SAMPLES)
+        self._gaps: deque[float] = deque(maxlen=_RATE_SAMPLES)
         self._lead = 0.0
         self._suspects: list[tuple[Scan, float]] = []
 
@@ -57,12 +61,13 @@ class StampClock:
         self._last_sample = stamp, now
         if last is None or stamp < last[0] or now <= last[1]:
             return
-        self._samples.append(((stamp - last[0]) / (now - last[1]), stamp - last[0]))
-        rate = median(sample[0] for sample in self._samples)
-        if len(self._samples) >= 3 or rate < 1.0:  # to wait in error costs less than to rush
+        self._gaps.append(stamp - last[0])
+        self._rates.append(self._gaps[-1] / (now - last[1]))
+        rate = _median(self._rates)
+        if len(self._rates) >= 3 or rate < 1.0:  # to wait in error costs less than to rush
             real_time = _REAL_TIME[0] < rate < _REAL_TIME[1]
             self.rate = 1.0 if real_time else min(max(rate, 1 / _FASTEST), _FASTEST)
-            self._lead = 1.2 * median(sample[1] for sample in self._samples)
+            self._lead = 1.2 * _median(self._gaps)
 
     def believe(self, stamp: float, now: float) -> int:
         """Follow a plausible stamp. Returns how many doubted scans this gives up on."""

@@ -39,6 +39,7 @@ class Links:
         self._heard: set[str] = set()  # since the last step ended
         self._progress: dict[str, tuple[int, int]] = {}
         self._outbox: dict[tuple[str, int, int], tuple[SiteBlock, tuple[str, ...]]] = {}
+        self._unsent: set[tuple[str, int, int]] = set()  # no version has been passed on
         self.configure(settings.neighbours)
 
     def configure(self, names: Iterable[str]) -> None:
@@ -49,6 +50,7 @@ class Links:
     def reset(self) -> None:
         self._progress.clear()
         self._outbox.clear()
+        self._unsent.clear()
 
     def at(self, step: int) -> tuple[str, ...]:
         """The neighbours in a step."""
@@ -68,6 +70,9 @@ class Links:
     def close(self) -> None:
         self._silent.update(name for name in self.linked if name not in self._heard)
         self._heard.clear()
+        if self._settings.random_links:
+            # Refinements that are still under way can't reach everyone once the tree changes.
+            self._outbox = {key: item for key, item in self._outbox.items() if key in self._unsent}
         self._update_live()
 
     def hear(self, sender: str, step: int, round_: int) -> None:
@@ -85,18 +90,31 @@ class Links:
                 return False
         return True
 
-    def queue(self, block: SiteBlock, holders: tuple[str, ...] = ()) -> None:
-        """Send a block with the next message, unless all the neighbours are among its holders."""
-        self._outbox[block[:3]] = block, (block.sensor, *holders)
+    def queue(self, block: SiteBlock, holders: tuple[str, ...] = (), is_new: bool = True) -> None:
+        """Send a block with the next message, unless all the neighbours are among its holders.
+
+        `is_new` is false for one that only refines a version that this node already held.
+        """
+        key = block[:3]
+        self._outbox[key] = block, holders
+        if is_new:
+            self._unsent.add(key)
 
     def note_holders(self, block: SiteBlock, holders: tuple[str, ...]) -> None:
-        if queued := self._outbox.get(block[:3]):
-            self._outbox[block[:3]] = block, tuple({*queued[1], *holders})
+        key = block[:3]
+        if queued := self._outbox.get(key):
+            self._outbox[key] = block, tuple({*queued[1], *holders})
 
     def take_blocks(self) -> tuple[SiteBlock, ...]:
-        queued, self._outbox = self._outbox.values(), {}
-        lacking = set(self.linked).difference
-        return tuple([block for block, holders in queued if lacking(holders)])
+        blocks = []
+        for block, holders in self._outbox.values():
+            for name in self.linked:
+                if name not in holders and name != block.sensor:
+                    blocks.append(block)
+                    break
+        self._outbox.clear()
+        self._unsent.clear()
+        return tuple(blocks)
 
     def _update_live(self) -> None:
         self.live = tuple([name for name in self.linked if name not in self._silent])

@@ -18,7 +18,7 @@ from dep_ros.tracking.history import History
 from dep_ros.tracking.message import SiteBlock
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.rates import Rates
-from dep_ros.tracking.scan import Scan
+from dep_ros.tracking.scan import Coverage, Scan
 
 _iterate, _build_grid = pinned(iterate), pinned(build_grid)
 _wants_births = pinned(lifecycle.wants_births)
@@ -49,6 +49,8 @@ class Observer:
         self._random = random.Random(f"{settings.seed} {settings.name}")
         self._steps: dict[int, list[Observation]] = {}
         self._last_views = NO_VIEWS
+        self._coverage = Coverage()
+        self._field = field_of(self._coverage)
 
     @property
     def last_step(self) -> int | None:
@@ -57,8 +59,8 @@ class Observer:
 
     def forget(self, before: float = math.inf) -> None:
         """Drop the scans of the steps before one, or all of them."""
-        while self._steps and min(self._steps) < before:
-            for observation in self._steps.pop(min(self._steps)):
+        for step in [step for step in self._steps if step < before]:
+            for observation in self._steps.pop(step):
                 if not observation.version:
                     self._health.drop("skipped scan")
 
@@ -74,11 +76,13 @@ class Observer:
             self._health.drop("too many scans", warning=advice)
             return
         points = np.array(scan.points, np.float64, order="C").reshape(-1, 2)
+        if scan.coverage is not self._coverage:
+            self._coverage, self._field = scan.coverage, field_of(scan.coverage)
         likelihood = Likelihood(
             step,
             max(step * settings.period - float(scan.stamp), 0.0),
             _build_grid(points, self._model.grid_size),
-            field_of(scan.coverage),
+            self._field,
             self._rates.clutter(scan),
             self._rates.models,
             self._rates.one_point_each,

@@ -55,7 +55,7 @@ class Rounds:
             elif block.sensor != name:
                 ahead = history.put(block)
                 if ahead > 0:
-                    links.queue(block, holders)
+                    links.queue(block, holders, ahead == block.version)
                 elif ahead == 0:
                     links.note_holders(block, holders)
         if len(message.tracks) and message.step > history.oldest:

@@ -89,8 +89,8 @@ class Tracker:
     def advance(self, now: float) -> list[Output]:
         """Do all that is due. Call it after each input, and at `wake_time`."""
         self._follow_clock(now)
-        rounds, outputs = self._rounds, list[Output]()
-        if rounds is None:
+        outputs: list[Output] = []
+        if (rounds := self._rounds) is None:
             return outputs
         started = perf_counter()
         next_is_due = self._is_due(rounds.step + 1, now)
