@@ -2,17 +2,21 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
+from operator import truediv
 
 from dep_ros.tracking.scan import Scan
 
 _RATE_SAMPLES = 5
 _REAL_TIME = (0.8, 1.25)  # measured rates that are taken for jitter about 1
+_LEAD = 1.2  # gaps
 _FASTEST = 100.0
 _MAX_SUSPECTS = 64
 
 
-def _median(values: deque[float]) -> float:
-    return sorted(values)[len(values) // 2]
+def _median(values: Iterable[float]) -> float:
+    ordered = sorted(values)
+    return ordered[len(ordered) // 2]
 
 
 class StampClock:
@@ -27,9 +31,9 @@ class StampClock:
         self._period = period
         self._anchor: tuple[float, float] | None = None  # (stamp time, now)
         self._last_sample: tuple[float, float] | None = None
-        self._rates: deque[float] = deque(maxlen=_RATE_SAMPLES)
-        self._gaps: deque[float] = deque(maxlen=_RATE_SAMPLES)
-        self._lead = 0.0
+        self._gaps: deque[float] = deque(maxlen=_RATE_SAMPLES)  # between stamps
+        self._waits: deque[float] = deque(maxlen=_RATE_SAMPLES)  # between their arrivals
+        self._gap = math.inf  # the usual one
         self._suspects: list[tuple[Scan, float]] = []
 
     def unset(self) -> None:
@@ -42,7 +46,7 @@ class StampClock:
         assert self._anchor is not None
         elapsed = now - self._anchor[1]
         if self.rate > 1.0:  # a burst looks like a fast bag, so trust the rate for one gap only
-            return self._anchor[0] + min(self.rate * elapsed, max(elapsed, self._lead))
+            return self._anchor[0] + min(self.rate * elapsed, max(elapsed, _LEAD * self._gap))
         return self._anchor[0] + self.rate * elapsed
 
     def when(self, time: float) -> float:
@@ -50,7 +54,7 @@ class StampClock:
         assert self._anchor is not None
         ahead = time - self._anchor[0]
         return self._anchor[1] + (
-            ahead if self.rate > 1.0 and ahead > self._lead else ahead / self.rate
+            ahead if self.rate > 1.0 and ahead > _LEAD * self._gap else ahead / self.rate
         )
 
     def measure(self, stamp: float, now: float) -> None:
@@ -62,12 +66,19 @@ class StampClock:
         if last is None or stamp < last[0] or now <= last[1]:
             return
         self._gaps.append(stamp - last[0])
-        self._rates.append(self._gaps[-1] / (now - last[1]))
-        rate = _median(self._rates)
-        if len(self._rates) >= 3 or rate < 1.0:  # to wait in error costs less than to rush
-            real_time = _REAL_TIME[0] < rate < _REAL_TIME[1]
-            self.rate = 1.0 if real_time else min(max(rate, 1 / _FASTEST), _FASTEST)
-            self._lead = 1.2 * _median(self._gaps)
+        self._waits.append(now - last[1])
+        self._gap = _median(self._gaps)
+        rate = _median(map(truediv, self._gaps, self._waits))
+        overall = sum(self._gaps) / sum(self._waits)  # jitter cancels in this, but stalls don't
+        if _REAL_TIME[0] < rate < _REAL_TIME[1] or _REAL_TIME[0] < overall < _REAL_TIME[1]:
+            self.rate = 1.0
+        elif len(self._gaps) >= 3 or rate < 1.0:  # to wait in error costs less than to rush
+            self.rate = min(max(rate, 1 / _FASTEST), _FASTEST)
+
+    @property
+    def next_stamp(self) -> float:
+        """When the sensor's next scan should be stamped, by its pace so far."""
+        return self.newest_stamp + self._gap if self._gaps else math.inf
 
     def believe(self, stamp: float, now: float) -> int:
         """Follow a plausible stamp. Returns how many doubted scans this gives up on."""

@@ -19,7 +19,8 @@ from dep_ros.tracking.steps import LAST_SECOND, LONGEST_GAP, STAMP_TOLERANCE, st
 
 Output = SiteMessage | StepResult
 
-_GRACE = 0.1  # periods after a step's end, for its last scans to arrive
+# Periods after a step's end for its last scans to arrive; and for one that is known to be coming.
+_GRACE, _LONG_GRACE = 0.1, 0.5
 _SKEW_ADVICE = "Synchronise the clocks, or set `stamps: arrival` on the sensor that is off."
 _LOAD_ADVICE = "Lengthen `period`, or lower `rounds` or `sampler.sweeps`, if this goes on."
 
@@ -144,7 +145,9 @@ class Tracker:
         return ended < step <= ended + 2 * self._model.history
 
     def _start_time(self, step: int) -> float:
-        return self._clock.when((step + _GRACE) * self.settings.period)
+        period = self.settings.period
+        expected = step - 1 < (self._clock.next_stamp - STAMP_TOLERANCE) / period <= step
+        return self._clock.when((step + (_LONG_GRACE if expected else _GRACE)) * period)
 
     def _is_due(self, step: int, now: float) -> bool:
         complete = self._clock.newest_stamp >= step * self.settings.period - STAMP_TOLERANCE

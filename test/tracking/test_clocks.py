@@ -43,6 +43,14 @@ def test_a_scan_out_of_order_is_used(lateness):
     assert not healths["n0"].dropped
 
 
+def test_a_step_waits_a_little_for_scans_that_are_known_to_be_coming():
+    nodes = make_nodes(2)
+    scans = make_scans(nodes, 12)
+    slow = [*scans[:20], *restamp(scans[20:22], arrivals=0.4 * PERIOD), *scans[22:]]
+    prompt, delayed = (run(nodes, given)[0]["n0"][10] for given in (scans, slow))
+    np.testing.assert_array_equal(delayed.means, prompt.means)
+
+
 def test_a_repeated_stamp_is_used_but_a_repeated_scan_is_not():
     nodes = make_nodes(1)
     scans, others = make_scans(nodes, 10, clutter=0), make_scans(nodes, 10, clutter=0, seed=1)
