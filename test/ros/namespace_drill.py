@@ -75,6 +75,7 @@ def drill(lab, prefix, lossy_steps):
         lossy_steps, lambda _: f"ip saddr != {BRIDGE} numgen random mod 100 < 30"
     )
 
+    rig.play(2)  # the victim may still be in the last lossy step
     (node,) = children_of(lab.processes[VICTIM].pid)
     os.kill(node, signal.SIGKILL)
     phases["kill"] = rig.play(6)
