@@ -7,6 +7,7 @@ import pytest
 
 from dep_ros.evaluation.bench.births import GNN_SETTINGS
 from dep_ros.evaluation.bench.faults import BREAKS, end_of_line, line_trials, link_faults, recovery
+from dep_ros.evaluation.bench.recordings import score_recording
 from dep_ros.evaluation.bench.scaling import node_cost
 from dep_ros.evaluation.bench.trial import Trial, run_trial, summarise
 from dep_ros.network.faults import Faults, Partition
@@ -122,3 +123,33 @@ def test_with_no_horizon_each_of_50_nodes_has_every_track_at_linear_cost():
     assert large.ids_held >= 0.95
     first, second = (middle.bytes - small.bytes) / 20, (large.bytes - middle.bytes) / 25
     assert second <= 1.1 * first
+
+
+# Stone Soup's centralised GNN, as in docs/benchmarks.md.
+STONE_SOUP_FERRIES = {"ferry2": 11.0, "ferry6": 24.4, "ferry16": 9.5}
+
+
+def on_recording(folder, network):
+    return score_recording(folder / f"{network}.yaml").mean
+
+
+@pytest.mark.parametrize("name", ["ferry2", "ferry16"])
+def test_listed_boats(shared_data, name):
+    assert on_recording(shared_data / name, "known").gospa <= 9
+
+
+def test_ferries_with_an_unknown_count(shared_data):
+    given, learned = (
+        np.array([on_recording(shared_data / name, network).gospa for name in STONE_SOUP_FERRIES])
+        for network in ("network", "bare")
+    )
+    assert given.mean() <= 12.5
+    assert (given <= 1.1 * np.array(list(STONE_SOUP_FERRIES.values()))).all()
+    assert (learned <= 1.15 * given).all()
+
+
+def test_room(shared_data):
+    given, learned = (on_recording(shared_data / "room1", n) for n in ("network", "bare"))
+    assert given.gospa <= 0.22
+    assert given.switches <= 1
+    assert learned.gospa <= 1.15 * given.gospa
