@@ -120,9 +120,12 @@ class Rates:
         """The coverage, or the extent of all points so far if that is less."""
         area = area_of(scan.coverage)
         if scan.coverage.region is None:
-            if len(scan.points):
-                self._extent[:2] = np.minimum(self._extent[:2], scan.points.min(axis=0))
-                self._extent[2:] = np.maximum(self._extent[2:], scan.points.max(axis=0))
+            if count := len(scan.points):
+                # The outermost few are left out, or one wild point would thin the clutter for good.
+                skipped = (count + 40) // 50
+                low, high = np.sort(scan.points, axis=0)[[skipped, -1 - skipped]]
+                self._extent[:2] = np.minimum(self._extent[:2], low)
+                self._extent[2:] = np.maximum(self._extent[2:], high)
             sides = np.maximum(self._extent[2:] - self._extent[:2], _LEAST_EXTENT * self._cell_size)
             area = min(area, float(sides.prod()))
         return max(area, self._cell_size**2)

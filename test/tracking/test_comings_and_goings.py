@@ -186,3 +186,11 @@ def test_a_few_detections_close_together_are_not_learned_as_clutter(count):
     stamps = START + PERIOD * np.arange(1, 13)
     scans = [(t, node.name, Scan(t, places * 1.0)) for t in stamps for node in nodes]
     assert len(run(nodes, scans)[0]["n0"][-1].ids) == 4
+
+
+def test_one_wild_point_does_not_spoil_the_learned_clutter():
+    nodes = make_nodes(1, {"noise_std": NOISE})
+    scans = make_scans(nodes, 40, clutter=40, coverage=Coverage())
+    arrival, name, scan = scans[5]
+    scans[5] = arrival, name, Scan(arrival, np.vstack([scan.points, [[1e7, -1e7]]]))
+    assert run(nodes, scans)[1]["n0"].clutter_density == pytest.approx(40 / 400, rel=0.25)
