@@ -17,7 +17,7 @@ except ImportError:
         stacklevel=2,
     )
 else:
-    HAVE_NUMBA = True
+    HAVE_NUMBA = not numba.config.DISABLE_JIT
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

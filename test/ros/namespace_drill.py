@@ -1,7 +1,7 @@
 """Five computers in a ring meet loss, a crash, a restart and a partition.
 
 This runs in the namespace of the bridge that joins them, where it plays the sensors and listens.
-Its arguments: a folder to work in, the namespaces' prefix, and how many steps the loss lasts.
+Its arguments: a folder to work in, the namespaces' prefix, the steps of loss, and the period.
 """
 
 import json
@@ -18,7 +18,6 @@ from dep_ros.evaluation.scenarios import simulate
 from dep_ros.network.file import dump_network
 from dep_ros.ros.rig import Rig, sped_up
 
-PERIOD = 0.3
 NAMES = ("s1", "s2", "s3", "s4", "s5")
 VICTIM, SIDE = "s3", ("s1", "s2")
 # Inside the test's namespaces only, which have no link to any other network.
@@ -35,10 +34,10 @@ def nft(namespace, *arguments, script=None):
     return subprocess.run(command, input=script, check=True, capture_output=True, text=True).stdout
 
 
-def drill(lab, prefix, lossy_steps):
+def drill(lab, prefix, lossy_steps, period):
     simulation, path = scene(), lab.folder / "network.yaml"
-    path.write_text(dump_network(sped_up(simulation.network, PERIOD)))
-    rig = Rig(lab.node, lab.executor, simulation, PERIOD)
+    path.write_text(dump_network(sped_up(simulation.network, period)))
+    rig = Rig(lab.node, lab.executor, simulation, period)
 
     def start(name):
         lab.start(
@@ -104,5 +103,5 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     with open_lab(folder, private=False) as opened:
         (folder / "drill.pickle").write_bytes(
-            pickle.dumps(drill(opened, sys.argv[2], int(sys.argv[3])))
+            pickle.dumps(drill(opened, sys.argv[2], int(sys.argv[3]), float(sys.argv[4])))
         )

@@ -67,20 +67,28 @@ def prefix():
 
 
 # A short spell of loss holds too few births for the mean to be as steady as a long one's.
+# The short drill has the scenario's own period. Sped up, DDS's discovery alone can take two steps.
 @pytest.fixture(
     scope="module",
-    params=[(15, 1.5), pytest.param((300, 1.15), marks=pytest.mark.slow)],
+    params=[(15, 1.0, 1.5), pytest.param((300, 0.3, 1.15), marks=pytest.mark.slow)],
     ids=["short", "long"],
 )
 def drill(request, prefix, tmp_path_factory):
-    lossy_steps, tolerance = request.param
+    lossy_steps, period, tolerance = request.param
     folder = tmp_path_factory.mktemp("drill")
     environment = os.environ | {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
         "ROS_LOCALHOST_ONLY": "0",
         "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # shared memory would bypass the network
     }
-    command = [sys.executable, namespace_drill.__file__, folder, prefix, str(lossy_steps)]
+    command = [
+        sys.executable,
+        namespace_drill.__file__,
+        folder,
+        prefix,
+        str(lossy_steps),
+        str(period),
+    ]
     subprocess.run(
         ["ip", "netns", "exec", prefix + "hub", *command],
         env=environment,
