@@ -110,7 +110,7 @@ class Sensor(Settings):
         None, description="Points an object gives a scan. Learned if left out."
     )
     clutter_density: Annotated[float, between(0, 1e9)] | None = Field(
-        None, description="False points a m² a scan. Learned if left out."
+        None, description="False points a m² a scan, outside dense patches. Learned if left out."
     )
     min_range: Annotated[float, between(0, MAX_COORDINATE)] = Field(
         0.0, description="Sees nothing nearer, m."

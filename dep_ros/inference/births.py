@@ -11,6 +11,7 @@ import numpy as np
 
 from dep_ros.inference.gating import Grid, points_near
 from dep_ros.inference.gaussian import density, position_at, probability
+from dep_ros.inference.hot_spots import HotSpots, excess_at
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.records import (
     FIRST_BORN_ID,
@@ -94,6 +95,7 @@ def propose(
     grid: Grid,
     lag: float,
     sensor: tuple[float, float, float],
+    hot_spots: HotSpots,
     step: int,
     lattice: Lattice,
     allowance: int,
@@ -105,7 +107,7 @@ def propose(
     points = grid[0]
     rate, noise, _ = sensor
     cell_size, log_odds, _ = lattice
-    background = _background(tracks, grid, lag, sensor)
+    background = _background(tracks, grid, lag, sensor, hot_spots)
     reach = _CLUSTER_REACH * math.sqrt(noise)
     spread = noise + (_CELL_SPREAD * cell_size) ** 2
     nearby = np.empty(_MAX_CLUSTER, np.int64)
@@ -150,14 +152,14 @@ def propose(
 
 @helper
 def _background(
-    tracks: Records, grid: Grid, lag: float, sensor: tuple[float, float, float]
+    tracks: Records, grid: Grid, lag: float, sensor: tuple[float, float, float], spots: HotSpots
 ) -> Floats:
     """The density of clutter and of the tracks' predicted points, at each point."""
     points = grid[0]
     rate, noise, clutter = sensor
     background = np.empty(len(points))
     for j in range(len(points)):
-        background[j] = clutter
+        background[j] = clutter + excess_at(spots, points[j, 0], points[j, 1])
     nearby = np.empty(len(points), np.int64)
     for track in tracks:
         x, y, xx, xy, yy = position_at(track, lag)

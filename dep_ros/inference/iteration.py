@@ -8,6 +8,7 @@ from dep_ros.inference.detections import weigh_detections
 from dep_ros.inference.evidence import weigh
 from dep_ros.inference.fusion import fuse
 from dep_ros.inference.gating import Grid, gate
+from dep_ros.inference.hot_spots import HotSpots, discount
 from dep_ros.inference.jit import HAVE_NUMBA, kernel
 from dep_ros.inference.records import Floats, Records
 from dep_ros.inference.sites import update_sites
@@ -23,7 +24,8 @@ class Likelihood(NamedTuple):
     lag: float  # seconds from the scan to its step's time
     grid: Grid
     field: Field
-    clutter: float
+    clutter: float  # the uniform density
+    hot_spots: HotSpots
     models: Floats  # rows of (Λ, noise variance): the sensor's, then each listed object's
     one_point_each: bool
 
@@ -70,6 +72,7 @@ def iterate(
         tuning.hopeless_below,
     )
     edges = gate(views, scan.grid, scan.clutter)
+    discount(edges, views, scan.clutter, scan.hot_spots)
 
     # The tilted distribution: its moments, then its integral.
     if scan.one_point_each:

@@ -23,6 +23,7 @@ _LIFETIME_IN_STEPS = 50
 _MARGIN_A_PEER, _MARGIN = 0.5, 2.0
 _FLOOR, _DAMPING = -0.9, 0.5
 _LISTED_LOG_ODDS = 7.0
+_LEAST_DOUBT, _DOUBT_OVER_ENDS = 0.05, 2.5
 _DEADLINES_SHARE = 0.8  # of a period
 _HISTORY_SECONDS = 0.5
 _HISTORY_BOUNDS = (5, 50)  # steps
@@ -71,6 +72,11 @@ class Model:
         seconds = settings.period if seconds is None else seconds
         noise = settings.motion.process_noise
         return _predict(tracks, seconds, noise, self.survival, self.max_variance)
+
+    def sure_after(self, steps: int) -> float:
+        """The existence that a well-held track keeps through some steps without a scan."""
+        ended = 1.0 - self.survival ** max(steps, 1)
+        return 1.0 - max(_DOUBT_OVER_ENDS * ended, _LEAST_DOUBT)
 
     def listed_tracks(self, step: int) -> Records:
         """The listed objects as tracks at the end of `step`."""

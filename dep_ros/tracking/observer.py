@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dep_ros.health import Health
-from dep_ros.inference import births, lifecycle
+from dep_ros.inference import births, hot_spots, lifecycle
 from dep_ros.inference.gating import NO_EDGES, build_grid
 from dep_ros.inference.iteration import Likelihood, iterate
 from dep_ros.inference.jit import pinned
@@ -21,7 +21,7 @@ from dep_ros.tracking.rates import Rates
 from dep_ros.tracking.scan import Coverage, Scan
 
 _iterate, _build_grid = pinned(iterate), pinned(build_grid)
-_wants_births = pinned(lifecycle.wants_births)
+_wants_births, _learn_hot_spots = pinned(lifecycle.wants_births), pinned(hot_spots.learn)
 
 # Between rounds, late sites are filtered in only from this many steps back.
 _PATIENCE = 2
@@ -46,6 +46,10 @@ class Observer:
         settings = model.settings
         self._model, self._health = model, health
         self._rates = Rates(settings, model.cell_size, health)
+        self._hot_spots = hot_spots.NO_HOT_SPOTS  # the paper's case keeps the paper's model
+        if settings.objects is None:
+            self._hot_spots = hot_spots.blank_hot_spots(settings.sensor.noise_std)
+        self._learned_step = 0
         self._random = random.Random(f"{settings.seed} {settings.name}")
         self._steps: dict[int, list[Observation]] = {}
         self._last_views = NO_VIEWS
@@ -84,6 +88,7 @@ class Observer:
             _build_grid(points, self._model.grid_size),
             self._field,
             self._rates.clutter(scan),
+            self._hot_spots,
             self._rates.models,
             self._rates.one_point_each,
         )
@@ -113,6 +118,11 @@ class Observer:
         self._rates.learn(observation.scan, observation.views)
         self._rates.compare_models(observation.views, observation.edges)
         self._last_views = observation.views
+        if len(self._hot_spots.knots):
+            scan = observation.likelihood
+            sure = self._model.sure_after(scan.step - self._learned_step)
+            _learn_hot_spots(self._hot_spots, scan.grid[0], observation.views, scan.clutter, sure)
+            self._learned_step = scan.step
 
     def _refine(self, history: History, own: Observation) -> SiteBlock:
         model, settings, step = self._model, self._model.settings, own.likelihood.step
@@ -145,4 +155,6 @@ class Observer:
         tracks = lifecycle.update(prior, join(others, SITE), scan.step, lattice)
         sensor = self._rates.rate, settings.sensor.noise_std**2, scan.clutter
         allowance = settings.births.candidates
-        return births.propose(tracks, scan.grid, scan.lag, sensor, scan.step, lattice, allowance)
+        return births.propose(
+            tracks, scan.grid, scan.lag, sensor, scan.hot_spots, scan.step, lattice, allowance
+        )
