@@ -65,7 +65,10 @@ def walk(
             if looks_ahead:
                 wanted += _sidesteps(position[here], velocity[here])
             change = ((wanted - velocity[here]) / _REACTION + _pushes(position[here])) * tick
-            velocity[here] += change + rng.normal(0, np.sqrt(_SWAY * tick), change.shape)
+            change += rng.normal(0, np.sqrt(_SWAY * tick), change.shape)
+            # A crowd is chaotic, and processors differ in the last bit of exp. Rounding gives a
+            # seed the same scene on all of them.
+            velocity[here] += change.round(6)
             position[here] = np.clip(position[here] + velocity[here] * tick, walls[:2], walls[2:])
         for person in here[np.linalg.norm(goals[here] - position[here], axis=1) < _ARRIVED]:
             if next_goal is None:
