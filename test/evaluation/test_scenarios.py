@@ -97,3 +97,10 @@ def test_each_sensor_detects_55_percent_of_the_crowd_once():
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(InputError, match=message):
         simulate(**{"name": "plaza", **options})
+
+
+def test_the_crowd_is_the_same_where_exp_differs_in_its_last_bit(monkeypatch):
+    here = simulate("crowd", 0)
+    exp = np.exp
+    monkeypatch.setattr(np, "exp", lambda x: np.nextafter(exp(x), np.inf))
+    np.testing.assert_array_equal(points_of(simulate("crowd", 0)), points_of(here))

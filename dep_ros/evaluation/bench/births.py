@@ -48,7 +48,7 @@ def corridor(bench: Bench) -> list[Table]:
 
 def crowd(bench: Bench) -> list[Table]:
     """A dense crowd, against Stone Soup's centralised GNN tracker."""
-    seeds, size = bench.seeds(5), {"steps": bench.steps(SCENARIOS["crowd"][1].steps)}
+    seeds, size = bench.seeds(20), {"steps": bench.steps(SCENARIOS["crowd"][1].steps)}
     trials = {"dep-f": Trial("crowd", size=size)}
     if has_stone_soup():
         trials |= {
