@@ -12,7 +12,7 @@ endif
 
 PACKAGE_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py msg \
 	$(wildcard cmake/* msg/*.msg requirements/python.txt requirements/kilted* requirements/jazzy*)
-KERNELS := $(wildcard dep_ros/inference/*.py dep_ros/tracking/*.py)
+KERNELS := $(shell find dep_ros/inference dep_ros/sensing dep_ros/tracking -name "*.py")
 
 .PHONY: demo test lint setup bench-extra clean
 # Two pips must never write to one environment at once.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dep_ros.api import NodeRun, Scenario, gospa, simulate, track
-    from dep_ros.errors import InputError
+    from dep_ros.base.errors import InputError
     from dep_ros.tracking.estimate import Estimate
 
 __all__ = ["Estimate", "InputError", "NodeRun", "Scenario", "gospa", "simulate", "track"]

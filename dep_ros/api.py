@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
+from dep_ros.base.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
+from dep_ros.base.text import not_among
 from dep_ros.baselines.kalman import run_kalman
 from dep_ros.baselines.methods import METHODS, check_method, run_method
-from dep_ros.errors import InputError
-from dep_ros.evaluation import gospa as metric
-from dep_ros.evaluation import scenarios
-from dep_ros.health import Health
+from dep_ros.config.network import Network, load_network, node_settings, parse_network, with_changes
+from dep_ros.config.settings import Sensor
 from dep_ros.inference.records import Floats, Indices
-from dep_ros.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
-from dep_ros.network.file import Network, load_network, node_settings, parse_network, with_changes
+from dep_ros.scoring import gospa as metric
 from dep_ros.sensing.decoding import Cloud
 from dep_ros.sensing.poses import setting_matrix
 from dep_ros.sensing.projection import covers, project_cloud
-from dep_ros.settings import Sensor
-from dep_ros.text import not_among
+from dep_ros.simulation import scenarios
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Coverage, Scan
 

@@ -4,9 +4,9 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from dep_ros.evaluation.scenarios import DEFAULT_SCENARIO, SCENARIOS, simulate
-from dep_ros.network.file import node_settings
-from dep_ros.ros.launching import NetworkLaunch, is_on, playing_rate, switch, whole_number
+from dep_ros.config.network import node_settings
+from dep_ros.ros.launching.actions import NetworkLaunch, is_on, playing_rate, switch, whole_number
+from dep_ros.simulation.scenarios import DEFAULT_SCENARIO, SCENARIOS, simulate
 
 
 def start(context: LaunchContext) -> list[Action]:

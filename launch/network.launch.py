@@ -5,9 +5,9 @@ import re
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from dep_ros.network.file import load_network
-from dep_ros.ros.launching import NetworkLaunch, is_on, path, switch
-from dep_ros.ros.share import share_of
+from dep_ros.config.network import load_network
+from dep_ros.ros.launching.actions import NetworkLaunch, is_on, path, switch
+from dep_ros.ros.launching.share import share_of
 
 
 def start(context: LaunchContext) -> list[Action]:

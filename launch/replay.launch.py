@@ -3,9 +3,9 @@
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
-from dep_ros.network.file import load_network, node_settings
-from dep_ros.ros.bag_play import plan_playback
-from dep_ros.ros.launching import NetworkLaunch, is_on, path, playing_rate, switch
+from dep_ros.config.network import load_network, node_settings
+from dep_ros.ros.launching.actions import NetworkLaunch, is_on, path, playing_rate, switch
+from dep_ros.ros.playback.bag_play import plan_playback
 
 
 def start(context: LaunchContext) -> list[Action]:

@@ -7,17 +7,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from dep_ros.base.health import Health
 from dep_ros.baselines.listed import StepScan, whole_steps
-from dep_ros.health import Health
-from dep_ros.inference.evidence import weigh
-from dep_ros.inference.fusion import fuse
-from dep_ros.inference.gating import EDGE, build_grid, gate
-from dep_ros.inference.iteration import sample_tilted
-from dep_ros.inference.lifecycle import reportable
+from dep_ros.config.settings import NodeSettings
+from dep_ros.inference.points.evidence import weigh
+from dep_ros.inference.points.fusion import fuse
+from dep_ros.inference.points.gating import EDGE, build_grid, gate
+from dep_ros.inference.points.iteration import sample_tilted
+from dep_ros.inference.points.lifecycle import reportable
+from dep_ros.inference.points.sites import update_sites
+from dep_ros.inference.points.visibility import look
 from dep_ros.inference.records import NO_VIEWS, Floats, Records, join
-from dep_ros.inference.sites import update_sites
-from dep_ros.inference.visibility import look
-from dep_ros.settings import NodeSettings
 from dep_ros.tracking.coverage import field_of
 from dep_ros.tracking.estimate import Estimate, StepResult
 from dep_ros.tracking.model import Model

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from dep_ros.base.health import Health
 from dep_ros.baselines.listed import Beliefs, noise_variances, point_factors, whole_steps
-from dep_ros.health import Health
+from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.records import Indices
-from dep_ros.settings import NodeSettings
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.scan import Scan
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dep_ros.errors import InputError
-from dep_ros.health import Health
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
+from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.records import Floats
-from dep_ros.settings import NodeSettings
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Scan
 from dep_ros.tracking.steps import LONGEST_GAP, step_of

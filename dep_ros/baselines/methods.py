@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import get_args
 
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
+from dep_ros.base.text import quoted, suggest
 from dep_ros.baselines.central_gibbs import run_central_gibbs
 from dep_ros.baselines.variational import ROUNDS, run_variational
-from dep_ros.errors import InputError
-from dep_ros.health import Health
-from dep_ros.network.faults import NO_FAULTS, Faults
-from dep_ros.network.file import Network, node_settings, with_changes
-from dep_ros.network.runner import run_network
-from dep_ros.settings import LiveMethod
-from dep_ros.text import quoted, suggest
+from dep_ros.config.network import Network, node_settings, with_changes
+from dep_ros.config.settings import LiveMethod
+from dep_ros.offline.faults import NO_FAULTS, Faults
+from dep_ros.offline.runner import run_network
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.scan import Scan
 

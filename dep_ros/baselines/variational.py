@@ -12,6 +12,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
 from dep_ros.baselines.listed import (
     Beliefs,
     StepScan,
@@ -22,11 +24,9 @@ from dep_ros.baselines.listed import (
     sight_matrix,
     whole_steps,
 )
-from dep_ros.errors import InputError
-from dep_ros.health import Health
+from dep_ros.config.settings import NodeSettings
+from dep_ros.config.topology import Graph, hops_from
 from dep_ros.inference.records import Floats, Indices
-from dep_ros.network.topology import Graph, hops_from
-from dep_ros.settings import NodeSettings
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.links import random_tree
 from dep_ros.tracking.scan import Scan

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dep_ros.base.errors import InputError
+from dep_ros.base.text import not_among
 from dep_ros.cli.live import node_failures
 from dep_ros.cli.options import OutOption, progress_bar
-from dep_ros.errors import InputError
-from dep_ros.text import not_among
 
 if TYPE_CHECKING:
-    from dep_ros.evaluation.bench.harness import Bench
-    from dep_ros.evaluation.tables import Table
+    from dep_ros.base.tables import Table
+    from dep_ros.bench.harness import Bench
 
 _USUAL_SUITES = ("paper", "speed", "growth", "latency")
 _RESULTS = "benchmarks.md"
@@ -51,11 +51,11 @@ def bench(
 
     The tables are printed, and written to DIR/benchmarks.md with the machine and the versions.
     """
-    from dep_ros.evaluation.bench.harness import Bench, all_cores
-    from dep_ros.evaluation.bench.machine import describe_machine
-    from dep_ros.evaluation.bench.paper import PLOT
-    from dep_ros.evaluation.bench.recordings import find_recordings
-    from dep_ros.recording.folder import claim, write_whole, writing_to
+    from dep_ros.bench.harness import Bench, all_cores
+    from dep_ros.bench.machine import describe_machine
+    from dep_ros.bench.paper import PLOT
+    from dep_ros.bench.recordings import find_recordings
+    from dep_ros.output.folder import claim, write_whole, writing_to
     from dep_ros.tracking.warm_up import warm_up
 
     known = _suites()
@@ -86,14 +86,14 @@ def bench(
 
 
 def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
-    from dep_ros.evaluation.bench.births import comings, corridor, crowd
-    from dep_ros.evaluation.bench.clouds import clouds
-    from dep_ros.evaluation.bench.faults import faults
-    from dep_ros.evaluation.bench.paper import paper
-    from dep_ros.evaluation.bench.recordings import recordings
-    from dep_ros.evaluation.bench.scaling import scaling
-    from dep_ros.evaluation.bench.soak import soak
-    from dep_ros.evaluation.bench.speed import growth, speed
+    from dep_ros.bench.births import comings, corridor, crowd
+    from dep_ros.bench.clouds import clouds
+    from dep_ros.bench.faults import faults
+    from dep_ros.bench.paper import paper
+    from dep_ros.bench.recordings import recordings
+    from dep_ros.bench.scaling import scaling
+    from dep_ros.bench.soak import soak
+    from dep_ros.bench.speed import growth, speed
 
     usual = (paper, speed, growth, latency)
     others = (clouds, comings, corridor, crowd, recordings, faults, scaling, soak)
@@ -102,15 +102,15 @@ def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
 
 def latency(settings: "Bench") -> list["Table"]:
     """The live path. This suite is here because the other suites' package may not import ROS."""
-    from dep_ros.evaluation.tables import Table
-    from dep_ros.ros.support import missing_ros
+    from dep_ros.base.tables import Table
+    from dep_ros.ros.launching.support import missing_ros
 
     table = Table("Live nodes on dataset 2", ("Figure", "Measured"))
     if (missing := missing_ros()) is not None:
         table.note = f"Left out. {missing}"
         return [table]
 
-    from dep_ros.ros.benchmark import measure_live
+    from dep_ros.bench.live import measure_live
 
     with node_failures():
         live = measure_live(settings.steps(300))

@@ -25,7 +25,7 @@ def demo(
     """Track a simulated scene with one ROS 2 process a sensor, on this computer, and score it."""
     from dataclasses import replace
 
-    from dep_ros.evaluation.scenarios import simulate
+    from dep_ros.simulation.scenarios import simulate
 
     rate = checked_rate(rate)
     simulation = simulate(scenario, seed)

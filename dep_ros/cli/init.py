@@ -19,8 +19,9 @@ def init(
     ] = None,
 ) -> None:
     """Print a commented network file that works for a bag."""
-    from dep_ros.recording.bag import Bag
-    from dep_ros.recording.draft import draft_network, preset_named
+    from dep_ros.bags.bag import Bag
+    from dep_ros.survey.draft import draft_network
+    from dep_ros.survey.presets import preset_named
 
     chosen = None if preset is None else preset_named(preset)
     with Bag(bag) as opened, progress_bar("Reading", None):

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
-from dep_ros.errors import InputError
+from dep_ros.base.errors import InputError
 
 if TYPE_CHECKING:
-    from dep_ros.network.file import Network
+    from dep_ros.config.network import Network
 
 MethodOption = Annotated[
     str | None,
@@ -30,15 +30,15 @@ RateOption = Annotated[
 
 def load_live_network(path: Path, method: str | None) -> "Network":
     """A network file, with --method applied."""
-    from dep_ros.network.file import load_network
+    from dep_ros.config.network import load_network
 
     return with_method(load_network(path), method)
 
 
 def with_method(network: "Network", method: str | None) -> "Network":
     """The network with the value of --method, if there is one."""
-    from dep_ros.network.file import with_changes
-    from dep_ros.settings import LiveMethod
+    from dep_ros.config.network import with_changes
+    from dep_ros.config.settings import LiveMethod
 
     if method is None:
         return network
@@ -59,7 +59,7 @@ def checked_rate(rate: float) -> float:
 
 def require_ros() -> None:
     """Stop with what is missing, if live nodes can't run here."""
-    from dep_ros.ros.support import missing_ros
+    from dep_ros.ros.launching.support import missing_ros
 
     if (missing := missing_ros()) is not None:
         raise InputError(f"{missing} `dep-ros track` runs the same trackers with no ROS.")
@@ -68,7 +68,7 @@ def require_ros() -> None:
 @contextmanager
 def node_failures() -> Iterator[None]:
     """End with one message and status 1 if a node's process fails."""
-    from dep_ros.ros.processes import NodeError
+    from dep_ros.ros.launching.processes import NodeError
 
     try:
         yield

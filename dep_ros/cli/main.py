@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dep_ros.base.errors import InputError
 from dep_ros.cli.bench import bench
 from dep_ros.cli.demo import demo
 from dep_ros.cli.init import init
@@ -13,7 +14,6 @@ from dep_ros.cli.run import RUN_SETTINGS, run
 from dep_ros.cli.score import score
 from dep_ros.cli.simulate import simulate
 from dep_ros.cli.track import track
-from dep_ros.errors import InputError
 
 _STATUS_BAD_INPUT = 2
 

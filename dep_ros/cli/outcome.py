@@ -6,9 +6,9 @@ from pathlib import Path
 
 import typer
 
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
 from dep_ros.cli.score import print_score
-from dep_ros.errors import InputError
-from dep_ros.health import Health
 
 _STATUS_INTERRUPTED = 130
 
@@ -17,7 +17,7 @@ class Outcome:
     """Make it before the run: a bad truth file is then refused before any file is replaced."""
 
     def __init__(self, out: Path, truth: Path | None, cutoff: float | None, report: bool) -> None:
-        from dep_ros.evaluation.score_files import read_truth, scoring_rules
+        from dep_ros.scoring.score_files import read_truth, scoring_rules
 
         if truth is not None:
             read_truth(truth)
@@ -37,9 +37,9 @@ class Outcome:
 
     def conclude(self, bag: Path, healths: Mapping[str, Health], interrupted: bool) -> None:
         """Write the report, and print the counts, the score and where the files are."""
-        from dep_ros.evaluation.report import write_report
-        from dep_ros.evaluation.score_files import score_run
-        from dep_ros.recording.folder import TRACKS
+        from dep_ros.output.folder import TRACKS
+        from dep_ros.report import write_report
+        from dep_ros.scoring.score_files import score_run
 
         out = self.out
         if interrupted:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dep_ros.base.health import Health
 from dep_ros.cli.live import (
     MethodOption,
     RateOption,
@@ -24,10 +25,9 @@ from dep_ros.cli.options import (
     progress_bar,
 )
 from dep_ros.cli.outcome import Outcome
-from dep_ros.health import Health
 
 if TYPE_CHECKING:
-    from dep_ros.network.file import Network
+    from dep_ros.config.network import Network
 
 
 def replay(
@@ -57,11 +57,11 @@ def play(
     other_inputs: Sequence[Path] = (),
 ) -> None:
     """Run the nodes on a bag, and say how it went."""
-    from dep_ros.recording.bag import Bag
-    from dep_ros.recording.output import RunOutput
-    from dep_ros.ros.domain import private_domain
-    from dep_ros.ros.replay import Replay
-    from dep_ros.ros.signals import stop_requests
+    from dep_ros.bags.bag import Bag
+    from dep_ros.base.signals import stop_requests
+    from dep_ros.output.run_output import RunOutput
+    from dep_ros.ros.launching.domain import private_domain
+    from dep_ros.ros.playback.replay import Replay
     from dep_ros.tracking.warm_up import warm_up
 
     healths = {name: Health() for name in network.sensors}

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from dep_ros.base.errors import InputError
 from dep_ros.cli.live import MethodOption, load_live_network, node_failures, require_ros
-from dep_ros.errors import InputError
 
 # `--only a b` and `--ros-args ...` take any number of words, which the parser hands over untouched.
 RUN_SETTINGS = {"allow_extra_args": True, "ignore_unknown_options": True}
@@ -27,9 +27,9 @@ def run(
     They follow your ROS environment. Anything after --ros-args goes to every node, as in
     `--ros-args -p use_sim_time:=true -r /tf:=/robot/tf`.
     """
-    from dep_ros.ros.processes import NodeError, NodeProcesses
-    from dep_ros.ros.share import share_of
-    from dep_ros.ros.signals import stop_requests
+    from dep_ros.base.signals import stop_requests
+    from dep_ros.ros.launching.processes import NodeError, NodeProcesses
+    from dep_ros.ros.launching.share import share_of
 
     names, ros_args = _split_words(only or [], context.args)
     nodes = share_of(load_live_network(network, method), names)

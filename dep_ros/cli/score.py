@@ -8,7 +8,7 @@ import typer
 from dep_ros.cli.options import CutoffOption
 
 if TYPE_CHECKING:
-    from dep_ros.evaluation.score_files import RunScore
+    from dep_ros.scoring.score_files import RunScore
 
 
 def score(
@@ -23,14 +23,14 @@ def score(
     A scoring.json beside the truth may give the `cutoff`, a `box` and a `span` of time to score.
     With no cutoff there or here, it is the paper's 50 m.
     """
-    from dep_ros.evaluation.score_files import score_run
+    from dep_ros.scoring.score_files import score_run
 
     print_score(score_run(run, truth, cutoff))
 
 
 def print_score(run: "RunScore") -> None:
     """The mean over nodes, and then each node's figures."""
-    from dep_ros.evaluation.tables import Table
+    from dep_ros.base.tables import Table
 
     table = Table(
         f"GOSPA {run.mean.gospa:.3f} (p = 1, alpha = 2, cutoff {run.rules.cutoff:g} m), "

@@ -10,7 +10,7 @@ import typer
 from dep_ros.cli.options import OutOption, progress_bar
 
 if TYPE_CHECKING:
-    from dep_ros.evaluation.simulation import Simulation
+    from dep_ros.simulation.sensors import Simulation
 
 _Item = TypeVar("_Item")
 ScenarioArgument = Annotated[
@@ -29,7 +29,7 @@ def simulate(
     steps: Annotated[int | None, typer.Option(metavar="N", help="How many steps.")] = None,
 ) -> None:
     """Write a simulated recording: bag/, network.yaml, truth.csv and scoring.json."""
-    from dep_ros.evaluation import scenarios
+    from dep_ros.simulation import scenarios
 
     run = scenarios.simulate(scenario, seed, sensors=sensors, links=links, steps=steps)
     bag, network, truth = write_simulation(out, run)
@@ -43,10 +43,10 @@ def simulate(
 
 def write_simulation(out: Path, run: "Simulation") -> tuple[Path, Path, Path]:
     """Write the bag, the network file and the truth, and return their paths."""
-    from dep_ros.evaluation.score_files import RULES_FILE, TRUTH_FILE, write_truth
-    from dep_ros.network.file import dump_network
-    from dep_ros.recording.folder import RUN_FILES, claim, writing_to
-    from dep_ros.recording.writer import write_scans
+    from dep_ros.bags.writer import write_scans
+    from dep_ros.config.network import dump_network
+    from dep_ros.output.folder import RUN_FILES, claim, writing_to
+    from dep_ros.scoring.score_files import RULES_FILE, TRUTH_FILE, write_truth
 
     bag, network = out / "bag", out / "network.yaml"
     with (

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
 from dep_ros.cli.options import (
     BagArgument,
     CutoffOption,
@@ -17,8 +19,6 @@ from dep_ros.cli.options import (
     progress_bar,
 )
 from dep_ros.cli.outcome import Outcome
-from dep_ros.errors import InputError
-from dep_ros.health import Health
 
 if TYPE_CHECKING:
     from dep_ros.tracking.scan import Scan
@@ -51,13 +51,13 @@ def track(
     no_report: NoReportOption = False,
 ) -> None:
     """Track a bag in one process: as fast as possible, repeatably, and with no ROS."""
+    from dep_ros.bags.bag import Bag
+    from dep_ros.bags.scans import BagScans
+    from dep_ros.base.signals import stop_requests
     from dep_ros.baselines.methods import run_method
-    from dep_ros.network.faults import Faults
-    from dep_ros.network.file import load_network, with_changes
-    from dep_ros.recording.bag import Bag
-    from dep_ros.recording.output import RunOutput
-    from dep_ros.recording.scans import BagScans
-    from dep_ros.ros.signals import stop_requests
+    from dep_ros.config.network import load_network, with_changes
+    from dep_ros.offline.faults import Faults
+    from dep_ros.output.run_output import RunOutput
     from dep_ros.tracking.warm_up import warm_up
 
     # All that can be checked is, before the last run's files are replaced.

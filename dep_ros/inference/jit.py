@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -23,12 +24,25 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but the flags that would let the compiler assume that no value is NaN or infinite.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_PACKAGE = Path(__file__).parents[1]
+_OWN_IMPORT = re.compile(r"^from dep_ros\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @functools.cache
-def _sources_digest() -> str:
-    folder = Path(__file__).parent
-    sources = [folder.parent / "limits.py", *sorted(folder.glob("*.py"))]
+def _imported_by(source: Path) -> list[Path]:
+    found = []
+    for module, names in _OWN_IMPORT.findall(source.read_text("utf-8")):
+        place = _PACKAGE.joinpath(*module.split("."))
+        found += [place, *(place / name for name in re.findall(r"\w+", names))]
+    return [path for place in found if (path := place.with_suffix(".py")).is_file()]
+
+
+@functools.cache
+def _sources_digest(source: Path) -> str:
+    """Of a file and of all that it imports from this package, however indirectly."""
+    sources = [source]
+    for path in sources:
+        sources += [other for other in dict.fromkeys(_imported_by(path)) if other not in sources]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
@@ -38,7 +52,7 @@ def kernel(function: Function) -> Function:
         return function
     # numba checks only a kernel's own file for changes, not those of the kernels that it calls.
     # It names cache files after the function, so a new name retires them.
-    function.__qualname__ += f"_{_sources_digest()}"
+    function.__qualname__ += f"_{_sources_digest(Path(function.__code__.co_filename))}"
     compile_with = functools.partial(numba.njit, error_model="numpy", fastmath=_FAST_MATH)
     try:
         return cast(Function, compile_with(cache=True)(function))

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dep_ros.limits import MAX_BACKGROUND_CELLS
+from dep_ros.base.limits import MAX_BACKGROUND_CELLS
 from dep_ros.sensing.cells import Keys, Mask, Points, beside, group
 from dep_ros.sensing.movers import Movers
 from dep_ros.sensing.trails import Trails

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dep_ros.errors import InputError
-from dep_ros.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
+from dep_ros.base.errors import InputError
+from dep_ros.base.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
 
 SCAN_TYPES = ("sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan")
 POSE_TYPES = (

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from dep_ros.config.settings import Sensor
 from dep_ros.sensing.decoding import frame_name, seconds
 from dep_ros.sensing.poses import Matrix, PoseHistory, read_pose, setting_matrix
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
-from dep_ros.settings import Sensor
 
 
 class Locator:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dep_ros.limits import MAX_COORDINATE, MAX_POSES_A_FRAME
+from dep_ros.base.limits import MAX_COORDINATE, MAX_POSES_A_FRAME
 
 Matrix = NDArray[np.float64]  # (4, 4), homogeneous
 Pose = tuple[float, ...]  # x, y, z and a unit quaternion x, y, z, w

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from dep_ros.config.settings import Sensor
 from dep_ros.sensing.cells import Mask, Points
 from dep_ros.sensing.decoding import Beams, Cloud
 from dep_ros.sensing.poses import Matrix
-from dep_ros.settings import Sensor
 from dep_ros.tracking.scan import Coverage
 
 _CLOUD_SLICE = math.radians(1.0)

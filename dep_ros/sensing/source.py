@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dep_ros.errors import InputError
-from dep_ros.health import Health
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
+from dep_ros.config.settings import Sensor
 from dep_ros.sensing.background import Background
 from dep_ros.sensing.cells import Points, thin
 from dep_ros.sensing.decoding import Beams, Cloud, decode, frame_name, seconds
 from dep_ros.sensing.locator import Locator
 from dep_ros.sensing.projection import project_beams, project_cloud
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
-from dep_ros.settings import Sensor
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Coverage, Scan
 

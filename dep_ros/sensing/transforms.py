@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dep_ros.limits import MAX_FRAMES
+from dep_ros.base.limits import MAX_FRAMES
 from dep_ros.sensing.decoding import frame_name, seconds
 from dep_ros.sensing.poses import Matrix, PoseHistory, read_pose
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dep_ros.inference.visibility import Field
+from dep_ros.inference.points.visibility import Field
 from dep_ros.tracking.history import EVERYWHERE
 from dep_ros.tracking.scan import Box, Coverage
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dep_ros.inference import lifecycle, repair
+from dep_ros.base.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.inference.jit import pinned
+from dep_ros.inference.points import lifecycle, repair
+from dep_ros.inference.points.sites import any_within
 from dep_ros.inference.records import NO_TRACKS, SITE, Records, join
-from dep_ros.inference.sites import any_within
-from dep_ros.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.tracking.message import SiteBlock
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.scan import Box

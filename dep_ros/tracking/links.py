@@ -4,7 +4,7 @@ import functools
 import random
 from collections.abc import Iterable, Sequence
 
-from dep_ros.settings import NodeSettings
+from dep_ros.config.settings import NodeSettings
 from dep_ros.tracking.message import SiteBlock
 
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dep_ros.inference.births import Lattice
-from dep_ros.inference.iteration import Tuning
+from dep_ros.base.limits import MAX_PRECISION
+from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.jit import pinned
-from dep_ros.inference.motion import predict
+from dep_ros.inference.points.births import Lattice
+from dep_ros.inference.points.iteration import Tuning
+from dep_ros.inference.points.motion import predict
 from dep_ros.inference.records import TRACK, Records
-from dep_ros.limits import MAX_PRECISION
-from dep_ros.settings import NodeSettings
 
 _predict = pinned(predict)
 

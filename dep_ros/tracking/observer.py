@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dep_ros.health import Health
-from dep_ros.inference import births, hot_spots, lifecycle
-from dep_ros.inference.gating import NO_EDGES, build_grid
-from dep_ros.inference.iteration import Likelihood, iterate
+from dep_ros.base.health import Health
+from dep_ros.base.limits import MAX_SCANS_A_STEP
 from dep_ros.inference.jit import pinned
+from dep_ros.inference.points import births, hot_spots, lifecycle
+from dep_ros.inference.points.gating import NO_EDGES, build_grid
+from dep_ros.inference.points.iteration import Likelihood, iterate
 from dep_ros.inference.records import NO_SITES, NO_VIEWS, SITE, Records, join
-from dep_ros.limits import MAX_SCANS_A_STEP
 from dep_ros.tracking.coverage import field_of
 from dep_ros.tracking.history import History
 from dep_ros.tracking.message import SiteBlock

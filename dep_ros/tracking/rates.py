@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from dep_ros.health import Health
-from dep_ros.inference.detections import weigh_detections
-from dep_ros.inference.evidence import weigh
+from dep_ros.base.health import Health
+from dep_ros.config.settings import NodeSettings
+from dep_ros.inference.points.detections import weigh_detections
+from dep_ros.inference.points.evidence import weigh
+from dep_ros.inference.points.sites import tally
 from dep_ros.inference.records import Floats, Records
-from dep_ros.inference.sites import tally
-from dep_ros.settings import NodeSettings
 from dep_ros.tracking.coverage import area_of
 from dep_ros.tracking.scan import Scan
 

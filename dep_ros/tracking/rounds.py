@@ -1,8 +1,8 @@
 """What a node does in a step: refine its sites, send, take in what it hears, and report."""
 
-from dep_ros.health import Health
-from dep_ros.inference import lifecycle
+from dep_ros.base.health import Health
 from dep_ros.inference.jit import pinned
+from dep_ros.inference.points import lifecycle
 from dep_ros.inference.records import NO_TRACKS
 from dep_ros.tracking.coverage import box_around
 from dep_ros.tracking.estimate import Estimate

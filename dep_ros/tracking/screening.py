@@ -3,9 +3,7 @@
 import math
 from typing import NamedTuple
 
-from dep_ros.inference import repair, sites
-from dep_ros.inference.jit import pinned
-from dep_ros.limits import (
+from dep_ros.base.limits import (
     MAX_BLOCKS_A_MESSAGE,
     MAX_NAME_LENGTH,
     MAX_NODES,
@@ -13,6 +11,8 @@ from dep_ros.limits import (
     MAX_SITES_A_MESSAGE,
     MAX_TRACKS,
 )
+from dep_ros.inference.jit import pinned
+from dep_ros.inference.points import repair, sites
 from dep_ros.tracking.message import WIRE_VERSION, SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.steps import LAST_SECOND

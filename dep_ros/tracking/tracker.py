@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from time import perf_counter
 
-from dep_ros.health import Health
-from dep_ros.settings import NodeSettings
+from dep_ros.base.health import Health
+from dep_ros.config.settings import NodeSettings
 from dep_ros.tracking.clock import StampClock
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.links import Links

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dep_ros.inference import repair, sites
+from dep_ros.config.settings import NodeSettings, Sensor
+from dep_ros.inference.points import repair, sites
 from dep_ros.inference.records import NO_SITES, NO_TRACKS
-from dep_ros.settings import NodeSettings, Sensor
 from dep_ros.tracking.history import EVERYWHERE
 from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.scan import Scan

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from dep_ros.base.errors import InputError
+from dep_ros.base.health import Health
 from dep_ros.baselines.kalman import run_kalman
 from dep_ros.baselines.methods import METHODS, run_method
-from dep_ros.errors import InputError
-from dep_ros.evaluation.bench.recordings import score_recording
-from dep_ros.health import Health
-from dep_ros.network.faults import Faults
-from dep_ros.network.file import node_settings, parse_network, with_changes
+from dep_ros.bench.recordings import score_recording
+from dep_ros.config.network import node_settings, parse_network, with_changes
+from dep_ros.offline.faults import Faults
 from dep_ros.tracking.scan import Scan
 
 START = np.array([4e5, 6e6, 2.0, -1.0])  # in UTM

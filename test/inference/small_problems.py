@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.stats import multivariate_normal
 
-from dep_ros.inference.gating import build_grid, gate
+from dep_ros.inference.points.gating import build_grid, gate
 from dep_ros.inference.records import FIRST_BORN_ID, VIEW
 
 

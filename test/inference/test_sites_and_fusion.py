@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from small_problems import make_views
 
-from dep_ros.inference.fusion import fuse
-from dep_ros.inference.motion import predict
+from dep_ros.inference.points.fusion import fuse
+from dep_ros.inference.points.motion import predict
+from dep_ros.inference.points.sites import update_sites
 from dep_ros.inference.records import FIRST_BORN_ID, SITE, TRACK
-from dep_ros.inference.sites import update_sites
 
 
 def make_track(origin=0.0):
@@ -101,10 +101,10 @@ def test_without_numba_the_tracker_warns_and_still_tracks():
     program = """
 import sys
 sys.modules["numba"] = None
-from dep_ros.evaluation.scenarios import simulate
-from dep_ros.evaluation.score import score_simulation
-from dep_ros.network.file import node_settings
-from dep_ros.network.runner import run_network
+from dep_ros.simulation.scenarios import simulate
+from dep_ros.scoring.score import score_simulation
+from dep_ros.config.network import node_settings
+from dep_ros.offline.runner import run_network
 run = simulate("plaza", 0, sensors=3, steps=6)
 print(score_simulation(run, run_network(node_settings(run.network), run.scans)).recall)
 """

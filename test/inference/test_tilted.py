@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from small_problems import enumerate_associations, make_edges, make_views, poisson, tilted_moments
 
-from dep_ros.inference import gibbs, reference
-from dep_ros.inference.detections import weigh_detections
-from dep_ros.inference.evidence import weigh
 from dep_ros.inference.gaussian import decay
+from dep_ros.inference.points import gibbs, reference
+from dep_ros.inference.points.detections import weigh_detections
+from dep_ros.inference.points.evidence import weigh
 
 MEANS = [[0.0, 0.0], [2.0, 0.5]]
 COVARIANCES = [[[2.0, 0.8], [0.8, 1.0]], [[0.7, -0.3], [-0.3, 1.5]]]

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from dep_ros.network.file import load_network, node_settings, parse_network
-from dep_ros.network.parameters import from_parameters
-from dep_ros.ros.rviz import fit_layout
+from dep_ros.config.network import load_network, node_settings, parse_network
+from dep_ros.config.parameters import from_parameters
+from dep_ros.ros.launching.rviz import fit_layout
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 

@@ -22,12 +22,12 @@ from dep_ros.msg import TrackArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from dep_ros.evaluation.gospa import gospa
-from dep_ros.evaluation.scenarios import simulate
-from dep_ros.evaluation.score_files import read_truth
-from dep_ros.network.file import dump_network
-from dep_ros.recording.writer import write_scans
-from dep_ros.ros.domain import private_domain
+from dep_ros.bags.writer import write_scans
+from dep_ros.config.network import dump_network
+from dep_ros.ros.launching.domain import private_domain
+from dep_ros.scoring.gospa import gospa
+from dep_ros.scoring.score_files import read_truth
+from dep_ros.simulation.scenarios import simulate
 
 CONFIG = Path(__file__).resolve().parents[2] / "config"
 PATIENCE = 240  # seconds; a first run compiles the kernels

@@ -4,11 +4,11 @@ from contextlib import closing
 
 import pytest
 
-from dep_ros.errors import InputError
-from dep_ros.network.file import parse_network
-from dep_ros.recording.typestore import make_message
-from dep_ros.recording.writer import BagWriter
-from dep_ros.ros.bag_play import plan_playback
+from dep_ros.bags.writer import BagWriter
+from dep_ros.base.errors import InputError
+from dep_ros.config.network import parse_network
+from dep_ros.interfaces.typestore import make_message
+from dep_ros.ros.playback.bag_play import plan_playback
 
 TOPICS = {
     "/points": "sensor_msgs/msg/PointCloud2",

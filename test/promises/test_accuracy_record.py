@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 import yaml
 
+from dep_ros.bench.trial import Trial, run_trial
 from dep_ros.cli.main import app
-from dep_ros.evaluation.bench.trial import Trial, run_trial
-from dep_ros.evaluation.scenarios import SCENARIOS
+from dep_ros.simulation.scenarios import SCENARIOS
 
 RECORD = yaml.safe_load(Path(__file__).with_name("accuracy.yaml").read_text())
 _ALLOWED = 1.03

@@ -14,11 +14,11 @@ from rosbags.highlevel import AnyReader
 from site_exchange import RELEASE
 
 from dep_ros.cli.main import app
-from dep_ros.evaluation.report import write_report
-from dep_ros.evaluation.score_files import score_run
-from dep_ros.network.file import load_network, node_settings, parse_network
-from dep_ros.network.parameters import from_parameters
-from dep_ros.recording.typestore import typestore
+from dep_ros.config.network import load_network, node_settings, parse_network
+from dep_ros.config.parameters import from_parameters
+from dep_ros.interfaces.typestore import typestore
+from dep_ros.report import write_report
+from dep_ros.scoring.score_files import score_run
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 STORED = RELEASE / "run"

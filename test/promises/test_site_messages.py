@@ -11,8 +11,8 @@ pytest.importorskip("rclpy")
 
 from rclpy.serialization import serialize_message
 
-from dep_ros.network.file import node_settings, parse_network
-from dep_ros.ros.sites import decode_sites, encode_sites
+from dep_ros.config.network import node_settings, parse_network
+from dep_ros.ros.node.sites import decode_sites, encode_sites
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.scan import Coverage, Scan

@@ -15,10 +15,10 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from dep_ros.evaluation.gospa import gospa
-from dep_ros.network.parameters import to_parameters
-from dep_ros.ros.domain import private_domain
-from dep_ros.ros.spin import executor_of, ros_context
+from dep_ros.config.parameters import to_parameters
+from dep_ros.ros.launching.domain import private_domain
+from dep_ros.ros.node.spin import executor_of, ros_context
+from dep_ros.scoring.gospa import gospa
 
 # Only a failure waits this long. It allows for a machine that is very busy.
 PATIENCE = 90.0
@@ -48,7 +48,7 @@ class Lab:
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
         arguments = ["-r", f"__ns:={namespace or '/' + name}", "--params-file", path, *ros_args]
         return self.start(
-            name, [sys.executable, "-m", "dep_ros.ros.node", "--ros-args", *arguments]
+            name, [sys.executable, "-m", "dep_ros.ros.node.tracker_node", "--ros-args", *arguments]
         )
 
     def start_network(self, nodes, rig):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dep_ros.evaluation.simulation import observe
-from dep_ros.network.file import parse_network
+from dep_ros.config.network import parse_network
+from dep_ros.simulation.sensors import observe
 
 PERIOD = 0.2
 CUTOFF = 4.0  # one object missed or false costs 2

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from live_harness import DEP_ROS, children_of, open_lab
 
-from dep_ros.evaluation.scenarios import simulate
-from dep_ros.network.file import dump_network
-from dep_ros.ros.rig import Rig, sped_up
+from dep_ros.bench.rig import Rig, sped_up
+from dep_ros.config.network import dump_network
+from dep_ros.simulation.scenarios import simulate
 
 NAMES = ("s1", "s2", "s3", "s4", "s5")
 VICTIM, SIDE = "s3", ("s1", "s2")

@@ -17,15 +17,15 @@ from dep_ros.msg import TrackArray
 from live_harness import DEP_ROS, PATIENCE, children_of, is_running, open_lab
 from live_scene import ACCURATE, PERIOD, one_object_each
 
-from dep_ros.evaluation.gospa import gospa
-from dep_ros.evaluation.scenarios import simulate
-from dep_ros.evaluation.score_files import score_run, write_truth
-from dep_ros.network.file import dump_network, node_settings
-from dep_ros.network.parameters import to_parameters
-from dep_ros.recording.bag import Bag
-from dep_ros.recording.writer import write_scans
-from dep_ros.ros.domain import private_domain
-from dep_ros.ros.messages import estimate_of
+from dep_ros.bags.bag import Bag
+from dep_ros.bags.writer import write_scans
+from dep_ros.config.network import dump_network, node_settings
+from dep_ros.config.parameters import to_parameters
+from dep_ros.ros.launching.domain import private_domain
+from dep_ros.ros.node.messages import estimate_of
+from dep_ros.scoring.gospa import gospa
+from dep_ros.scoring.score_files import score_run, write_truth
+from dep_ros.simulation.scenarios import simulate
 from dep_ros.tracking.scan import Scan
 
 
@@ -260,7 +260,8 @@ def test_the_simulator_node_feeds_a_tracker_and_ends(lab):
     options = ("scenario:=dataset1", "seed:=3", "sensors:=1", "rate:=15")
     arguments = [word for option in options for word in ("-p", option)]
     simulator = lab.start(
-        "simulator", [sys.executable, "-m", "dep_ros.ros.simulator", "--ros-args", *arguments]
+        "simulator",
+        [sys.executable, "-m", "dep_ros.ros.playback.simulator", "--ros-args", *arguments],
     )
 
     lab.wait(lambda: simulator.poll() is not None and scene.times[-1] in heard)

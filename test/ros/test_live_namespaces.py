@@ -20,9 +20,9 @@ import namespace_drill
 from live_harness import PATIENCE, mean_gospa
 from namespace_drill import ADDRESSES, BRIDGE, NAMES, SIDE, VICTIM
 
-from dep_ros.network.file import node_settings
-from dep_ros.network.runner import run_network
-from dep_ros.ros.rig import Heard
+from dep_ros.bench.rig import Heard
+from dep_ros.config.network import node_settings
+from dep_ros.offline.runner import run_network
 
 OTHERS = [name for name in NAMES if name != VICTIM]
 

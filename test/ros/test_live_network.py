@@ -18,9 +18,9 @@ from rclpy.serialization import serialize_message
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from dep_ros.network.file import node_settings
-from dep_ros.network.parameters import to_parameters
-from dep_ros.ros.rig import Rig, sped_up
+from dep_ros.bench.rig import Rig, sped_up
+from dep_ros.config.network import node_settings
+from dep_ros.config.parameters import to_parameters
 
 NAMES = ("a", "b", "c")
 A_WHILE = 5  # steps

@@ -21,9 +21,9 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
-from dep_ros.recording.messages import cloud_message, header_message, time_message
-from dep_ros.ros import topics
-from dep_ros.ros.messages import estimate_of, make, message_class
+from dep_ros.interfaces.messages import cloud_message, header_message, time_message
+from dep_ros.ros.node import topics
+from dep_ros.ros.node.messages import estimate_of, make, message_class
 from dep_ros.tracking.scan import Scan
 
 PERIOD = 0.25
@@ -302,7 +302,7 @@ def test_a_still_object_stays_still_when_each_pose_comes_after_its_scan(tmp_path
     ],
 )
 def test_a_mistake_in_the_parameters_ends_with_a_message(arguments, words):
-    command = [sys.executable, "-m", "dep_ros.ros.node", "--ros-args", *arguments]
+    command = [sys.executable, "-m", "dep_ros.ros.node.tracker_node", "--ros-args", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
 
     assert result.returncode == 2

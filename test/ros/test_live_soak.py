@@ -7,10 +7,10 @@ pytest.importorskip("rclpy")
 
 from live_harness import mean_gospa, open_lab
 
-from dep_ros.evaluation.scenarios import simulate
-from dep_ros.network.file import node_settings
-from dep_ros.ros.benchmark import measure_live, memory_of
-from dep_ros.ros.rig import Rig, sped_up
+from dep_ros.bench.live import measure_live, memory_of
+from dep_ros.bench.rig import Rig, sped_up
+from dep_ros.config.network import node_settings
+from dep_ros.simulation.scenarios import simulate
 
 PERIOD = 0.2
 MINUTE = round(60 / PERIOD)  # steps

@@ -11,12 +11,12 @@ pytest.importorskip("rclpy")
 
 from rclpy.serialization import serialize_message
 
-from dep_ros import limits
-from dep_ros.evaluation.scenarios import simulate
+from dep_ros.base import limits
+from dep_ros.config.network import node_settings
 from dep_ros.inference.records import SITE, TRACK
-from dep_ros.network.file import node_settings
-from dep_ros.ros.messages import MalformedMessageError
-from dep_ros.ros.sites import decode_sites, encode_sites
+from dep_ros.ros.node.messages import MalformedMessageError
+from dep_ros.ros.node.sites import decode_sites, encode_sites
+from dep_ros.simulation.scenarios import simulate
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.message import SiteBlock, SiteMessage, serialised_size
 from dep_ros.tracking.tracker import Tracker

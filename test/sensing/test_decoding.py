@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sensor_messages import START, cloud, field, laser, source_of
 
-from dep_ros.limits import MAX_CLOUD_POINTS
-from dep_ros.recording.typestore import typestore
+from dep_ros.base.limits import MAX_CLOUD_POINTS
+from dep_ros.interfaces.typestore import typestore
 from dep_ros.sensing.decoding import decode
 
 CODES = dict(enumerate("bBhHiIfd", 1))  # PointField's datatypes, for struct

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from sensor_messages import START, cast, cloud, laser, pose, source_of, transform
 
-from dep_ros.limits import MAX_FRAMES
+from dep_ros.base.limits import MAX_FRAMES
 from dep_ros.sensing.projection import covers, polar
 from dep_ros.sensing.source import POSE_WAIT
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from made_up_bags import init_and_track, track
 
-from dep_ros.recording.bag import Bag
+from dep_ros.bags.bag import Bag
 from dep_ros.sensing.decoding import decode, seconds
 
 

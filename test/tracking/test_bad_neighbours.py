@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from small_scenes import make_nodes, make_scans
 
-from dep_ros.limits import MAX_BLOCKS_A_MESSAGE
+from dep_ros.base.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.tracker import Tracker

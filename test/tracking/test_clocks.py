@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from small_scenes import PERIOD, START, id_at, ids_along, is_one_id, make_nodes, make_scans, run
 
-from dep_ros.network.faults import Faults, Outage
-from dep_ros.network.runner import run_network
+from dep_ros.offline.faults import Faults, Outage
+from dep_ros.offline.runner import run_network
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.steps import step_of
 from dep_ros.tracking.tracker import Tracker

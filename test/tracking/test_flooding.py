@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from small_scenes import NOISE, PERIOD, SENSOR, START, make_nodes, make_scans, run, walker
 
-from dep_ros.network.faults import Faults
-from dep_ros.network.runner import run_network
+from dep_ros.offline.faults import Faults
+from dep_ros.offline.runner import run_network
 from dep_ros.tracking.links import random_tree
 from dep_ros.tracking.scan import Coverage, Scan
 

@@ -1,0 +1,1 @@
+"""Reading, salvaging and writing bags."""

@@ -1,0 +1,1 @@
+"""Settings, the network file and its checks, ROS parameters and topologies."""

@@ -1,1 +1,0 @@
-"""Scenarios, GOSPA, benchmarks and the report."""

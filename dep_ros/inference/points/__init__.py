@@ -1,0 +1,1 @@
+"""The paper's model: an object is a round cloud of points."""

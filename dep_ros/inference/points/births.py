@@ -1,0 +1,170 @@
+"""New tracks, on a lattice that all nodes share.
+
+A candidate's id is its step and its cell, and its prior follows from them. So two sensors that
+name one cell name one track, with no negotiation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dep_ros.base.limits import MAX_TRACK_ID, MAX_TRACKS
+from dep_ros.inference.gaussian import density, position_at, probability
+from dep_ros.inference.jit import helper, kernel
+from dep_ros.inference.points.gating import Grid, points_near
+from dep_ros.inference.points.hot_spots import HotSpots, excess_at
+from dep_ros.inference.records import (
+    FIRST_BORN_ID,
+    SITE,
+    TRACK,
+    Floats,
+    Records,
+    find,
+    is_flat,
+    place_of,
+)
+
+# An id holds its cell and step modulo these. A site's anchor tells the rest of the cell.
+_CELLS = 1 << 12
+_STEPS = MAX_TRACK_ID // FIRST_BORN_ID
+
+_CELL_SPREAD = 0.5  # a candidate's position deviation, in cells
+_CLUSTER_REACH = 2.5  # noise deviations
+_MAX_CLUSTER = 64
+_MAX_CERTAIN = 64  # candidates a scan beyond its allowance, each sure on this scan alone
+
+
+class Lattice(NamedTuple):
+    """A candidate's prior."""
+
+    cell_size: float
+    log_odds: float
+    speed_std: float
+
+
+@helper
+def _epoch(step: int) -> int:
+    return 1 + step % _STEPS
+
+
+@helper
+def _centre(anchor: float, low_bits: int, cell_size: float) -> float:
+    """The centre of the cell nearest to `anchor` that has these low bits."""
+    near = math.floor(anchor / cell_size)
+    return (near + (low_bits - near + _CELLS // 2) % _CELLS - _CELLS // 2 + 0.5) * cell_size
+
+
+@kernel
+def add_candidates(prior: Records, sites: Records, step: int, lattice: Lattice) -> Records:
+    """The prior, with a track for each of this step's candidates that has a shaped site."""
+    cell_size, log_odds, speed_std = lattice
+    named = 0
+    for site in sites:
+        named += site["id"] // FIRST_BORN_ID == _epoch(step)
+    if named == 0:
+        return prior
+    tracks = np.zeros(len(prior) + min(named, MAX_TRACKS), TRACK)
+    count = len(prior)
+    for k in range(count):
+        tracks[k] = prior[k]
+    blank = np.zeros(1, TRACK)
+    for site in sites:
+        new = site["id"] // FIRST_BORN_ID == _epoch(step) and not is_flat(site)
+        if not new or count == len(tracks) or find(tracks[:count], site["id"]) >= 0:
+            continue
+        place = place_of(tracks[:count], site["id"])
+        for k in range(count, place, -1):
+            tracks[k] = tracks[k - 1]
+        count += 1
+        tracks[place] = blank[0]
+        track = tracks[place]
+        track["id"], track["log_odds"] = site["id"], log_odds
+        track["born"] = track["seen"] = step
+        track["mean"][0] = _centre(site["x"], site["id"] // _CELLS % _CELLS, cell_size)
+        track["mean"][1] = _centre(site["y"], site["id"] % _CELLS, cell_size)
+        for axis in range(2):
+            track["covariance"][axis, axis] = (_CELL_SPREAD * cell_size) ** 2
+            track["covariance"][axis + 2, axis + 2] = speed_std**2
+    return tracks[:count]
+
+
+@kernel
+def propose(
+    tracks: Records,
+    grid: Grid,
+    lag: float,
+    sensor: tuple[float, float, float],
+    hot_spots: HotSpots,
+    step: int,
+    lattice: Lattice,
+    allowance: int,
+) -> Records:
+    """Name the cells with the best clusters of unexplained points, as sites for `add_candidates`.
+
+    `sensor` is its (Λ, noise variance, clutter density).
+    """
+    points = grid[0]
+    rate, noise, _ = sensor
+    cell_size, log_odds, _ = lattice
+    background = _background(tracks, grid, lag, sensor, hot_spots)
+    reach = _CLUSTER_REACH * math.sqrt(noise)
+    spread = noise + (_CELL_SPREAD * cell_size) ** 2
+    nearby = np.empty(_MAX_CLUSTER, np.int64)
+
+    # Roughly the log Z of a candidate at each point, but for the factor exp(−Λ).
+    scores, centres = np.empty(len(points)), np.empty((len(points), 2))
+    for j in range(len(points)):
+        x, y = points[j, 0], points[j, 1]
+        ratio = rate / (math.tau * spread * background[j])
+        scores[j], mass, shift_x, shift_y = math.log(ratio), ratio / (1.0 + ratio), 0.0, 0.0
+        for i in nearby[: points_near(grid, x, y, reach, reach, nearby)]:
+            if i != j:
+                dx, dy = points[i, 0] - x, points[i, 1] - y
+                ratio = rate * density(2.0 * noise, 0.0, 2.0 * noise, dx, dy) / background[i]
+                scores[j] += math.log1p(ratio)
+                share = ratio / (1.0 + ratio)
+                mass, shift_x, shift_y = mass + share, shift_x + share * dx, shift_y + share * dy
+        centres[j, 0], centres[j, 1] = x + shift_x / mass, y + shift_y / mass
+        scores[j] += 1e-6 * ((j * 2654435761 + step * 40503) % 1021)  # ties favour no place
+
+    named = np.zeros(allowance + _MAX_CERTAIN if allowance else 0, SITE)
+    count = 0
+    while count < len(named):
+        best, best_score = -1, 0.0 if count < allowance else rate - log_odds
+        for j in range(len(points)):
+            if scores[j] > best_score:
+                best, best_score = j, scores[j]
+        if best < 0:
+            break
+        x, y = centres[best, 0], centres[best, 1]
+        column, row = math.floor(x / cell_size) % _CELLS, math.floor(y / cell_size) % _CELLS
+        site = named[count]
+        site["id"] = _epoch(step) * FIRST_BORN_ID + column * _CELLS + row
+        site["x"], site["y"], site["jxx"] = x, y, 1.0
+        count += 1
+        scores[best] = 0.0
+        for j in range(len(points)):
+            if (points[j, 0] - x) ** 2 + (points[j, 1] - y) ** 2 < (1.2 * reach) ** 2:
+                scores[j] = 0.0
+    return named[:count]
+
+
+@helper
+def _background(
+    tracks: Records, grid: Grid, lag: float, sensor: tuple[float, float, float], spots: HotSpots
+) -> Floats:
+    """The density of clutter and of the tracks' predicted points, at each point."""
+    points = grid[0]
+    rate, noise, clutter = sensor
+    background = np.empty(len(points))
+    for j in range(len(points)):
+        background[j] = clutter + excess_at(spots, points[j, 0], points[j, 1])
+    nearby = np.empty(len(points), np.int64)
+    for track in tracks:
+        x, y, xx, xy, yy = position_at(track, lag)
+        xx, yy = xx + noise, yy + noise
+        expected = rate * probability(track["log_odds"])
+        for j in nearby[: points_near(grid, x, y, 5 * math.sqrt(xx), 5 * math.sqrt(yy), nearby)]:
+            background[j] += expected * density(xx, xy, yy, points[j, 0] - x, points[j, 1] - y)
+    return background

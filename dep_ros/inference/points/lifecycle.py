@@ -1,0 +1,234 @@
+"""What becomes of each track at the end of a step: kept, merged, handed over or ended.
+
+Every rule depends on the tracks alone, so nodes that hold the same tracks decide alike.
+"""
+
+import math
+
+import numpy as np
+
+from dep_ros.base.limits import MAX_TRACKS
+from dep_ros.inference.gaussian import cholesky, probability, whiten
+from dep_ros.inference.jit import helper, kernel
+from dep_ros.inference.points.births import Lattice, add_candidates
+from dep_ros.inference.points.fusion import fuse
+from dep_ros.inference.records import TRACK, Floats, Indices, Record, Records, find, is_listed
+
+# A listed object's log odds of not being lost: below the first, the network looks for it anew.
+_SEARCH_BELOW = 0.0
+_LOST_FLOOR = -6.0
+_SURE = 4.0  # log odds
+
+_SIGHTING = 0.5  # the gain in log odds that counts as being seen
+_CONFIRMED = 3  # sightings
+_ESTABLISHED = 8  # steps from birth to the last sighting
+# Squared Mahalanobis distances, over position and velocity, within which two tracks are one. A new
+# track must differ with 99% confidence, or it is taken for a part or an echo of its neighbour.
+_SAME_WHEN_NEW = 13.3
+_SAME_WHEN_ESTABLISHED = 2.0
+# Position deviations, in cells, past which an overdue track is not reported, and is ended.
+_HIDDEN_PAST = 1.0
+_ENDED_PAST = 6.0
+
+
+@helper
+def separation(a: Record, b: Record, limit: float, scratch: Floats) -> float:
+    """The squared Mahalanobis distance between two tracks, or `limit` if it is more."""
+    pa, pb, gap = a["covariance"], b["covariance"], scratch[4]
+    for i in range(4):
+        gap[i] = a["mean"][i] - b["mean"][i]
+        if gap[i] * gap[i] > limit * (pa[i, i] + pb[i, i]):
+            return limit
+    for i in range(4):
+        for j in range(i + 1):
+            scratch[i, j] = pa[i, j] + pb[i, j]
+    return min(whiten(scratch, gap), limit) if cholesky(scratch, scratch) else limit
+
+
+@helper
+def is_older(a: Record, b: Record) -> bool:
+    if is_listed(a) != is_listed(b):
+        return is_listed(a)
+    return bool(a["born"] < b["born"] or (a["born"] == b["born"] and a["id"] < b["id"]))
+
+
+@helper
+def _deviation(track: Record) -> float:
+    return math.sqrt(0.5 * (track["covariance"][0, 0] + track["covariance"][1, 1]))
+
+
+@helper
+def _is_confirmed(track: Record) -> bool:
+    """Real clutter comes in bursts, so no odds from a single scan will do."""
+    return bool(track["sightings"] >= (2 if track["log_odds"] > _SURE else _CONFIRMED))
+
+
+@helper
+def _is_adrift(track: Record, step: int, deviation: float) -> bool:
+    """Whether a track is overdue, by the pace of its own sightings, and its place is vague."""
+    pace = (track["seen"] - track["born"]) / max(track["sightings"] - 1, 1)
+    return bool(step - track["seen"] > 2.0 * pace and _deviation(track) > deviation)
+
+
+@kernel
+def wants_births(tracks: Records) -> bool:
+    """New tracks are sought where no object is listed, or while a listed one is lost."""
+    for track in tracks:
+        if is_listed(track) and track["log_odds"] < _SEARCH_BELOW:
+            return True
+    return len(tracks) == 0 or not is_listed(tracks[0])
+
+
+@kernel
+def update(prior: Records, sites: Records, step: int, lattice: Lattice) -> Records:
+    """A step's posterior. If it raised a track's odds, the scans that placed it are sightings."""
+    prior = add_candidates(prior, sites, step, lattice)
+    posterior = fuse(prior, sites, lattice.cell_size)
+    for site in sites:
+        k = find(prior, site["id"])
+        if k >= 0 and posterior[k]["log_odds"] > prior[k]["log_odds"] + _SIGHTING:
+            posterior[k]["seen"] = step
+            posterior[k]["sightings"] += site["jxx"] + site["jyy"] > 0.0
+    for track in posterior:
+        if is_listed(track):
+            track["log_odds"] = max(track["log_odds"], _LOST_FLOOR)
+    return posterior
+
+
+@kernel
+def cull(
+    tracks: Records,
+    step: int,
+    crossing: int,
+    cell_size: float,
+    end_below: float,
+    horizon: tuple[float, float, float, float],
+    stride: float,
+) -> Records:
+    """End faint tracks, merge those that agree, and give new ones the ids of lost ones.
+
+    News of a track may take `crossing` steps to cross the network.
+    """
+    tracks = tracks.copy()
+    alive = np.zeros(len(tracks), np.bool_)
+    listed = lost = 0
+    for k in range(len(tracks)):
+        track = tracks[k]
+        x, y = track["mean"][0], track["mean"][1]
+        listed += is_listed(track)
+        lost += is_listed(track) and track["log_odds"] < _SEARCH_BELOW
+        alive[k] = is_listed(track) or (
+            track["log_odds"] > end_below
+            and horizon[0] <= x <= horizon[2]
+            and horizon[1] <= y <= horizon[3]
+            and not _is_adrift(track, step - crossing, _ENDED_PAST * cell_size)
+            and (lost > 0 or listed == 0)  # listed tracks come first, so these counts are final
+        )
+
+    scratch = np.zeros((5, 4))
+    for k in range(listed, len(tracks)):
+        for other in range(k):
+            if alive[k] and alive[other] and _are_one(tracks[k], tracks[other], scratch):
+                older, younger = (k, other) if is_older(tracks[k], tracks[other]) else (other, k)
+                keeper = tracks[older]
+                if keeper["log_odds"] < min(tracks[younger]["log_odds"], _SURE):
+                    _take_state(keeper, tracks[younger])
+                alive[younger] = False
+
+    for k in range(listed, len(tracks)):
+        heir = tracks[k]
+        new = lost > 0 or step - heir["born"] < _ESTABLISHED
+        if alive[k] and new and heir["log_odds"] > _SURE and heir["sightings"] >= _CONFIRMED:
+            owner = _nearest_lost(tracks, alive, heir, step, cell_size, stride)
+            if owner >= 0:
+                _take_state(tracks[owner], heir)
+                alive[k] = False
+
+    count = 0
+    for k in range(len(tracks)):
+        if alive[k] and count < MAX_TRACKS:
+            tracks[count] = tracks[k]
+            count += 1
+    return tracks[:count]
+
+
+@helper
+def _are_one(a: Record, b: Record, scratch: Floats) -> bool:
+    established = min(a["seen"] - a["born"], b["seen"] - b["born"]) >= _ESTABLISHED
+    limit = _SAME_WHEN_ESTABLISHED if established else _SAME_WHEN_NEW
+    return separation(a, b, limit, scratch) < limit
+
+
+@helper
+def _take_state(keeper: Record, other: Record) -> None:
+    """Put one track's state under another's id. They share evidence, so they can't be fused."""
+    keeper["log_odds"], keeper["seen"] = other["log_odds"], max(keeper["seen"], other["seen"])
+    keeper["sightings"] = max(keeper["sightings"], other["sightings"])
+    for i in range(4):
+        keeper["mean"][i] = other["mean"][i]
+        for j in range(4):
+            keeper["covariance"][i, j] = other["covariance"][i, j]
+
+
+@helper
+def _nearest_lost(
+    tracks: Records, alive: Records, heir: Record, step: int, cell_size: float, stride: float
+) -> int:
+    """The lost track whose object could most easily be `heir`'s, or −1.
+
+    A listed object must be somewhere, so the search for it widens by `stride` every step.
+    """
+    best, least = -1, 1.0
+    for k in range(len(tracks)):
+        track = tracks[k]
+        reach = cell_size + 3.0 * _deviation(track)
+        if is_listed(track):
+            lost = track["log_odds"] < _SEARCH_BELOW
+            reach += stride * (step - track["seen"])
+        else:
+            lost = alive[k] and track["seen"] < heir["born"] and track["sightings"] >= _CONFIRMED
+        dx, dy = heir["mean"][0] - track["mean"][0], heir["mean"][1] - track["mean"][1]
+        if lost and math.hypot(dx, dy) < least * reach:
+            best, least = k, math.hypot(dx, dy) / reach
+    return best
+
+
+@kernel
+def reportable(
+    tracks: Records, step: int, cell_size: float, report_above: float
+) -> tuple[Indices, Floats, Floats, Floats]:
+    """The ids, means, covariances and existence of the tracks that users should see.
+
+    `step` is the latest from which news has come in from all the network.
+    """
+    ids, existence = np.empty(len(tracks), np.int64), np.empty(len(tracks))
+    means, covariances = np.empty((len(tracks), 4)), np.empty((len(tracks), 4, 4))
+    count = 0
+    for track in tracks:
+        if is_listed(track):
+            existence[count] = 1.0
+        else:
+            existence[count] = probability(track["log_odds"])
+            doubtful = existence[count] <= report_above or not _is_confirmed(track)
+            adrift = _is_adrift(track, step, _HIDDEN_PAST * cell_size)
+            if doubtful or adrift or is_listed(tracks[0]):
+                continue
+        ids[count] = track["id"]
+        for i in range(4):
+            means[count, i] = track["mean"][i]
+            for j in range(4):
+                covariances[count, i, j] = track["covariance"][i, j]
+        count += 1
+    return ids[:count], means[:count], covariances[:count], existence[:count]
+
+
+@kernel
+def confirmed(tracks: Records) -> Records:
+    """The tracks that are worth offering to a neighbour."""
+    offers = np.zeros(len(tracks), TRACK)
+    count = 0
+    for k in range(len(tracks)):
+        if tracks[k]["log_odds"] > 0.0 and is_listed(tracks[k]) == is_listed(tracks[0]):
+            offers[count] = tracks[k]
+            count += 1
+    return offers[:count]

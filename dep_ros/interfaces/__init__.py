@@ -1,0 +1,1 @@
+"""ROS messages and markers, built alike for rclpy and for bags."""

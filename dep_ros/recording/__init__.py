@@ -1,1 +1,0 @@
-"""Bags in; tracks, summaries and bags out."""

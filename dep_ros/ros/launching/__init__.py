@@ -1,0 +1,1 @@
+"""Starting node processes, for commands and launch files."""

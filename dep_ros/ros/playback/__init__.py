@@ -1,0 +1,1 @@
+"""Playing bags and scenarios to live nodes."""

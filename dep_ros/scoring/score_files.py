@@ -1,0 +1,192 @@
+"""Scoring on disk: truth.csv, scoring.json and a run's tracks.csv."""
+
+import csv
+import json
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from dep_ros.base.errors import InputError
+from dep_ros.base.limits import MAX_CSV_BYTES, MAX_SCORED_STEPS
+from dep_ros.base.text import quoted, read_text
+from dep_ros.config.settings import Settings
+from dep_ros.output.folder import SUMMARY, TRACKS
+from dep_ros.scoring.columns import read_columns
+from dep_ros.scoring.score import Score, Timeline, mean_score, millisecond, score_node
+from dep_ros.simulation.sensors import Simulation
+from dep_ros.simulation.truth import Truth, snapshot_of
+from dep_ros.tracking.scan import Box
+
+TRUTH_FILE = "truth.csv"
+RULES_FILE = "scoring.json"
+DEFAULT_CUTOFF = 50.0  # m, as in the paper
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Rules(Settings):
+    """scoring.json: how the truth beside it is to be scored."""
+
+    cutoff: float = Field(DEFAULT_CUTOFF, gt=0)
+    box: Box | None = None  # tracks and truth beyond it are left out
+    span: tuple[float, float] | None = None  # the first and last step's time; else the truth's
+
+
+class _Summary(BaseModel):
+    """What scoring uses of summary.json: a node or a step with no tracks has no rows."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    period: float | None = Field(None, gt=0)
+    span: tuple[float, float] | None = None
+    nodes: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class RunScore:
+    """A run's score, and what it was scored on."""
+
+    nodes: dict[str, Score]
+    mean: Score
+    rules: Rules
+    times: list[float]
+
+
+def score_run(out: Path, truth_path: Path, cutoff: float | None = None) -> RunScore:
+    """Score the tracks.csv in the folder `out`, or the file `out`, against a truth file."""
+    truth = read_truth(truth_path)
+    rules = scoring_rules(truth_path, cutoff)
+    tracks_path = out if out.is_file() else out / TRACKS
+    tracks = _read_tracks(tracks_path)
+    summary = _read_json(tracks_path.with_name(SUMMARY), _Summary)
+    names = list(dict.fromkeys([*summary.nodes, *tracks]))
+    if not names:
+        raise InputError(f"{tracks_path} has no tracks, so there is nothing to score.")
+
+    times = _scored_times(truth, rules, tracks, summary)
+    objects = truth.at(times)
+    nodes = {
+        name: score_node(tracks.get(name, {}), objects, times, rules.cutoff, rules.box)
+        for name in names
+    }
+    return RunScore(nodes, mean_score(nodes.values()), rules, times)
+
+
+def read_truth(path: Path) -> Truth:
+    """Read a CSV with the columns time, id, x and y. A row that is given twice counts once."""
+    columns = read_columns(path, "truth file", ("time", "id", "x", "y"))
+    if not columns.lines:
+        raise InputError(f"{path} has a header but no rows. Add a row for each object and time.")
+    values = columns.numbers(("time", "x", "y"))
+    firsts: dict[tuple[float, str], int] = {}
+    for row, name in enumerate(columns.cells["id"]):
+        first = firsts.setdefault((values[row, 0], name), row)
+        if first != row and (values[first] != values[row]).any():
+            raise columns.error(
+                row,
+                f"object {quoted(name)} is somewhere else at the same time on line "
+                f"{columns.lines[first]}. Give each object its own id, and times in full: "
+                "spreadsheets round them.",
+            )
+    rows = list(firsts.values())
+    return Truth(values[rows, 0], np.array(columns.cells["id"])[rows], values[rows, 1:])
+
+
+def scoring_rules(truth_path: Path, cutoff: float | None = None) -> Rules:
+    """The scoring.json beside a truth file, if there is one. `cutoff` replaces its own."""
+    path = truth_path.with_name(RULES_FILE)
+    rules = _read_json(path, Rules)
+    if rules.box is not None and (rules.box[0] >= rules.box[2] or rules.box[1] >= rules.box[3]):
+        raise InputError(f"{path}: `box` is empty. Give xmin, ymin, xmax, ymax.")
+    if cutoff is None:
+        return rules
+    if not 0 < cutoff < math.inf:
+        raise InputError(f"The cutoff is {cutoff:g}. Give a distance above 0, in metres.")
+    return rules.model_copy(update={"cutoff": cutoff})
+
+
+def write_truth(folder: Path, simulation: Simulation) -> Path:
+    """Write a simulation's truth.csv and scoring.json, and return the former's path."""
+    truth, path = simulation.truth, folder / TRUTH_FILE
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(("time", "id", "x", "y"))
+        for time, name, (x, y) in zip(truth.times, truth.ids, truth.positions, strict=True):
+            writer.writerow((f"{time:.3f}", name, f"{x:.4f}", f"{y:.4f}"))
+    rules = {"cutoff": simulation.cutoff, "span": [simulation.times[0], simulation.times[-1]]}
+    (folder / RULES_FILE).write_text(json.dumps(rules) + "\n", encoding="utf-8")
+    return path
+
+
+def _read_tracks(path: Path) -> dict[str, Timeline]:
+    columns = read_columns(path, "tracks file", ("time", "node", "id", "x", "y"))
+    values = columns.numbers(("time", "x", "y")).tolist()
+    rows: dict[str, dict[int, list[tuple[str, float, float]]]] = defaultdict(dict)
+    for node, name, (time, x, y) in zip(
+        columns.cells["node"], columns.cells["id"], values, strict=True
+    ):
+        rows[node].setdefault(millisecond(time), []).append((name, x, y))
+    return {
+        node: {key: snapshot_of(found) for key, found in steps.items()}
+        for node, steps in rows.items()
+    }
+
+
+def _read_json(path: Path, model: type[_Model]) -> _Model:
+    """A file's settings, or the defaults if there is no such file."""
+    if not path.exists():
+        return model()
+    try:
+        return model.model_validate_json(read_text(path, "JSON file", MAX_CSV_BYTES))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        where = f"{quoted(problem['loc'][0])}: " if problem["loc"] else ""
+        keys = ", ".join(model.model_fields)
+        raise InputError(
+            f"{path}: {where}{problem['msg']}. Mend it (scoring reads {keys}), or remove the file."
+        ) from None
+
+
+def _scored_times(
+    truth: Truth, rules: Rules, tracks: dict[str, Timeline], summary: _Summary
+) -> list[float]:
+    """The steps of the rules' span; without one, those that the run and the truth both cover."""
+    stamps = np.array(sorted({key for timeline in tracks.values() for key in timeline})) / 1e3
+    first, last = rules.span or (float(truth.times.min()), float(truth.times.max()))
+    start, end = summary.span or (stamps[[0, -1]] if len(stamps) else (first, last))
+    if not _within(max(first, start), first, min(last, end)):
+        raise InputError(
+            f"The truth runs from {first:.3f} to {last:.3f} and the tracks from {start:.3f} to "
+            f"{end:.3f}. Give the truth of this run, in seconds on the scans' clock."
+        )
+    if rules.span is None and summary.span is not None:
+        first, last = max(first, start), min(last, end)
+    if summary.period is not None:
+        times = _step_times(first, last, summary.period)
+    else:
+        # Another tracker's file: a step with no tracks shows only in the truth.
+        sampled = np.unique(truth.times.round(3))
+        steps = sampled if np.isin(stamps, sampled).all() else stamps
+        times = [time for time in steps.tolist() if _within(time, first, last)]
+    if not times:
+        raise InputError(f"No step falls between {first:.3f} and {last:.3f}. Give a longer truth.")
+    return times
+
+
+def _step_times(first: float, last: float, period: float) -> list[float]:
+    if (last - first) / period > MAX_SCORED_STEPS:
+        raise InputError(
+            f"The truth runs from {first:.3f} to {last:.3f}: over {MAX_SCORED_STEPS:,} steps. "
+            f"Look for a mistyped time, or give a `span` in a {RULES_FILE} beside it."
+        )
+    steps = range(math.floor(first / period), math.ceil(last / period) + 1)
+    return [step * period for step in steps if _within(step * period, first, last)]
+
+
+def _within(time: float, first: float, last: float) -> bool:
+    return millisecond(first) <= millisecond(time) <= millisecond(last)

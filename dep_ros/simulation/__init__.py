@@ -1,0 +1,1 @@
+"""Scenarios: true paths, and the sensors that watch them."""
