@@ -18,7 +18,7 @@ from dep_ros.base.text import not_among
 from dep_ros.baselines.kalman import run_kalman
 from dep_ros.baselines.methods import METHODS, check_method, run_method
 from dep_ros.config.network import Network, load_network, node_settings, parse_network, with_changes
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 from dep_ros.inference.records import Floats, Indices
 from dep_ros.scoring import gospa as metric
 from dep_ros.sensing.decoding import Cloud

@@ -18,10 +18,10 @@ from dep_ros.inference.points.lifecycle import reportable
 from dep_ros.inference.points.sites import update_sites
 from dep_ros.inference.points.visibility import look
 from dep_ros.inference.records import NO_VIEWS, Floats, Records, join
-from dep_ros.tracking.coverage import field_of
 from dep_ros.tracking.estimate import Estimate, StepResult
-from dep_ros.tracking.model import Model
-from dep_ros.tracking.rates import Rates
+from dep_ros.tracking.points.coverage import field_of
+from dep_ros.tracking.points.model import PointsModel
+from dep_ros.tracking.points.rates import Rates
 from dep_ros.tracking.scan import Coverage, Scan
 
 
@@ -31,7 +31,7 @@ def run_central_gibbs(
     healths: Mapping[str, Health],
 ) -> Iterator[tuple[str, StepResult]]:
     """Every node reports the one central estimate. Scans that share a stamp are sampled jointly."""
-    model, draw = Model(nodes[0]), random.Random(nodes[0].seed).getrandbits
+    model, draw = PointsModel(nodes[0]), random.Random(nodes[0].seed).getrandbits
     rates = [Rates(node, model.cell_size, healths[node.name]) for node in nodes]
     tracks = None
     for step, step_scans in whole_steps(nodes, scans, healths):
@@ -45,7 +45,7 @@ def run_central_gibbs(
 
 
 def _update(
-    model: Model,
+    model: PointsModel,
     tracks: Records,
     lag: float,
     scans: Sequence[StepScan],

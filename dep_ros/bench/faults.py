@@ -16,7 +16,7 @@ from dep_ros.scoring.gospa import gospa
 from dep_ros.scoring.score import millisecond, score_node, timelines
 from dep_ros.simulation.sensors import START_TIME
 from dep_ros.simulation.truth import Snapshot
-from dep_ros.tracking.model import Model
+from dep_ros.tracking.points.model import PointsModel
 
 # The breaks last from just before step 16 to just before step 26.
 _START, _END = START_TIME + 15.9, START_TIME + 25.9
@@ -44,7 +44,7 @@ def faults(bench: Bench) -> list[Table]:
 
 def link_faults(trial: Trial) -> dict[str, Faults]:
     """The bad links to try, of which the first are sound."""
-    deadline = Model(node_settings(trial.simulation().network)[0]).deadline
+    deadline = PointsModel(node_settings(trial.simulation().network)[0]).deadline
     return {
         "Clean": Faults(),
         "30% lost": Faults(loss=0.3),

@@ -75,7 +75,7 @@ def play(
     with node_failures(), Bag(path) as bag, private_domain() as domain:
         playback = Replay(bag, network)
         with progress_bar("Compiling", None):
-            warm_up()  # once here, not in every node, if the kernels aren't cached yet
+            warm_up(network.model)  # once here, and not in every node
         with stop_requests() as stop, output, progress_bar("Playing", bag.end - bag.start) as done:
             nodes = ", ".join(healths)
             print(f"Starting {nodes} on loopback, with ROS_DOMAIN_ID={domain}.", file=sys.stderr)

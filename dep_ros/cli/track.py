@@ -90,7 +90,7 @@ def track(
             method, network, logged_scans(), rounds=rounds, faults=faults, healths=healths
         )
         with progress_bar("Compiling", None):
-            warm_up()
+            warm_up(network.model)
         with stop_requests() as stop, output, progress_bar("Tracking", scans.total) as done:
             for node, result in steps:
                 output.add_step(node, result)

@@ -11,7 +11,8 @@ from pydantic import Field, field_validator, model_validator
 from dep_ros.base.errors import InputError
 from dep_ros.base.limits import MAX_NETWORK_FILE_BYTES, MAX_NODES
 from dep_ros.base.text import not_among, read_text, suggest
-from dep_ros.config.settings import NodeSettings, Sensor, SharedSettings
+from dep_ros.config.sensor import Sensor
+from dep_ros.config.settings import NodeSettings, SharedSettings
 from dep_ros.config.topology import Graph, Links, Shape, build_graph, diameter_of, hops_from
 from dep_ros.config.validation import validate
 from dep_ros.config.values import ClashError, node_name, wrong

@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 from pydantic.fields import FieldInfo
 
-from dep_ros.config.settings import Settings
+from dep_ros.config.group import Settings
 
 
 def group_in(annotation: Any) -> type[Settings] | None:

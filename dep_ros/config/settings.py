@@ -1,45 +1,34 @@
-"""Every setting, once: the network file, the ROS parameters and the docs all come from here."""
+"""A network's settings: the network file, the ROS parameters and the docs come from here."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from dep_ros.base.limits import MAX_COORDINATE, MAX_NODES, MAX_ROUNDS, MAX_TRACKS
+from dep_ros.base.limits import MAX_NODES, MAX_ROUNDS, MAX_TRACKS
 from dep_ros.base.text import not_among
+from dep_ros.config.classes import ObjectClass, check_class_names
+from dep_ros.config.group import Settings
+from dep_ros.config.sensor import Sensor
 from dep_ros.config.values import (
     ClashError,
     Distance,
     Frame,
     NodeName,
     NodeNames,
-    Noise,
     NoiseBySensor,
-    Rate,
     RateBySensor,
     Spread,
-    Topic,
     between,
     vector,
     whole,
-    wrong,
 )
 
 LiveMethod = Literal["dep-f", "dep", "dep-hub", "dep-flood"]
 
 _MOST_MESSAGES_A_STEP = 2**16 - 1  # a message's round is 16 bits
-
-
-class Settings(BaseModel):
-    """A group of settings that refuses unknown keys and numbers that aren't finite."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _allow_an_empty_group(cls, data: Any) -> Any:
-        """A heading with all its settings commented out is None to YAML."""
-        return {} if data is None else data
+# Boxes need the scatter only of sensors that give a few points an object.
+_SENSOR_OF_BOXES = {"noise_std": 0.15, "remove_background": True}
 
 
 class Motion(Settings):
@@ -101,75 +90,6 @@ class Births(Settings):
     )
 
 
-class Sensor(Settings):
-    """One sensor: where its points come from, what it can see and how noisy it is."""
-
-    topic: Topic = Field("points", description="A PointCloud2 or LaserScan topic.")
-    noise_std: Noise = Field(description="Scatter of an object's points about its centre, m.")
-    object_rate: Rate | None = Field(
-        None, description="Points an object gives a scan. Learned if left out."
-    )
-    clutter_density: Annotated[float, between(0, 1e9)] | None = Field(
-        None, description="False points a m² a scan, outside dense patches. Learned if left out."
-    )
-    min_range: Annotated[float, between(0, MAX_COORDINATE)] = Field(
-        0.0, description="Sees nothing nearer, m."
-    )
-    max_range: Distance | None = Field(None, description="Sees nothing beyond, m.")
-    field_of_view: Annotated[tuple[float, float], vector("first, last")] | None = Field(
-        None, description="First and last bearing that it sees, anticlockwise from its x axis, rad."
-    )
-    region: (
-        Annotated[tuple[float, float, float, float], vector("xmin, ymin, xmax, ymax")] | None
-    ) = Field(None, description="xmin, ymin, xmax, ymax in `frame`, m. Sees nothing outside.")
-    pose: Annotated[tuple[float, ...], vector("x, y, yaw", "x, y, z, roll, pitch, yaw")] | None = (
-        Field(
-            None,
-            description="x, y, yaw or x, y, z, roll, pitch, yaw in `frame`, or on the body that "
-            "`pose_topic` follows. Left out, it comes from tf.",
-        )
-    )
-    pose_topic: Topic | None = Field(
-        None, description="A PoseStamped or Odometry topic with a moving sensor's pose in `frame`."
-    )
-    height: Annotated[tuple[float, float], vector("low, high")] | None = Field(
-        None, description="Lowest and highest z in `frame` of the points to keep, m."
-    )
-    thin: bool | None = Field(
-        None,
-        description="Keep one point a `noise_std` cell. "
-        "Left out, on for LaserScans and 3-D clouds.",
-    )
-    remove_background: bool = Field(False, description="Learn and drop returns from fixed things.")
-    stamps: Literal["header", "arrival"] = Field(
-        "header", description="Take a scan's time from its header, or from when it arrives."
-    )
-    reliability: Literal["best_effort", "reliable"] = Field(
-        "best_effort", description="QoS of the subscription. `best_effort` hears any publisher."
-    )
-
-    @field_validator("region", "height")
-    @classmethod
-    def _check_order(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        match bounds:
-            case (low, high) if low >= high:
-                raise wrong(bounds, "[low, high], with low below high")
-            case (xmin, ymin, xmax, ymax) if xmin >= xmax or ymin >= ymax:
-                raise wrong(bounds, "[xmin, ymin, xmax, ymax], with each min below its max")
-        return bounds
-
-    @model_validator(mode="after")
-    def _check_that_it_sees_something(self) -> "Sensor":
-        if self.max_range is not None and self.min_range >= self.max_range:
-            raise ClashError(
-                ("min_range",),
-                f"is {self.min_range:g}, but must be below `max_range`, {self.max_range:g}.",
-            )
-        if self.field_of_view is not None and len(set(self.field_of_view)) == 1:
-            raise ClashError(("field_of_view",), "has no width. To see all round, leave it out.")
-        return self
-
-
 class ListedObject(Settings):
     """An object that is known to be there, as in the paper."""
 
@@ -198,6 +118,11 @@ class SharedSettings(Settings):
 
     frame: Frame = Field("map", description="The frame that all nodes share.")
     period: Annotated[float, between(1e-3, 3600)] = Field(description="Seconds a step.")
+    model: Literal["points", "boxes"] = Field(
+        "points",
+        description="What an object is: a round cloud of `points`, as in the paper, or one of "
+        "`boxes` with a heading, a size and a class.",
+    )
     rounds: Annotated[int, whole(1, MAX_ROUNDS)] = Field(5, description="EP iterations a step.")
     method: LiveMethod = Field("dep-f", description="How sites travel.")
     seed: Annotated[int, whole(0, 2**63 - 1)] = Field(
@@ -219,6 +144,37 @@ class SharedSettings(Settings):
     objects: tuple[ListedObject, ...] | None = Field(
         None, description="If given, exactly these are tracked."
     )
+    classes: dict[str, ObjectClass] | None = Field(
+        None,
+        description="For `boxes`: classes that add to the usual ones or replace them.",
+    )
+
+    _check_class_names = field_validator("classes", mode="before")(check_class_names)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _give_sensors_the_defaults_of_boxes(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping) or data.get("model") != "boxes":
+            return data
+
+        def filled(sensor: Any) -> Any:
+            is_group = sensor is None or isinstance(sensor, Mapping)
+            return {**_SENSOR_OF_BOXES, **(sensor or {})} if is_group else sensor
+
+        data = dict(data)
+        if isinstance(data.get("sensors"), Mapping):
+            data["sensors"] = {name: filled(sensor) for name, sensor in data["sensors"].items()}
+        if "sensor" in data:
+            data["sensor"] = filled(data["sensor"])
+        return data
+
+    @model_validator(mode="after")
+    def _check_model(self) -> "SharedSettings":
+        if self.model == "boxes" and self.objects is not None:
+            raise ClashError(("objects",), "is for `model: points`. Boxes find their own objects.")
+        if self.model == "points" and self.classes is not None:
+            raise ClashError(("classes",), "needs `model: boxes`. Points have no size or class.")
+        return self
 
     @field_validator("objects", mode="before")
     @classmethod

@@ -9,8 +9,8 @@ from pydantic_core import ErrorDetails
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.text import listing, nearest, quoted, suggest
+from dep_ros.config.group import Settings
 from dep_ros.config.schema import group_at, homes_of
-from dep_ros.config.settings import Settings
 from dep_ros.config.values import UNION_TAGS, ClashError, wrong
 from dep_ros.config.yaml_reader import KeyPath
 

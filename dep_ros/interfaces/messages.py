@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dep_ros.config.network import Network
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Scan
 

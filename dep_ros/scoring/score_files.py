@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from dep_ros.base.errors import InputError
 from dep_ros.base.limits import MAX_CSV_BYTES, MAX_SCORED_STEPS
 from dep_ros.base.text import quoted, read_text
-from dep_ros.config.settings import Settings
+from dep_ros.config.group import Settings
 from dep_ros.output.folder import SUMMARY, TRACKS
 from dep_ros.scoring.columns import read_columns
 from dep_ros.scoring.score import Score, Timeline, mean_score, millisecond, score_node

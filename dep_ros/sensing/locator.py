@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.decoding import frame_name, seconds
 from dep_ros.sensing.poses import Matrix, PoseHistory, read_pose, setting_matrix
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer

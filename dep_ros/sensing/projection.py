@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.cells import Mask, Points
 from dep_ros.sensing.decoding import Beams, Cloud
 from dep_ros.sensing.poses import Matrix

@@ -7,7 +7,7 @@ import numpy as np
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.background import Background
 from dep_ros.sensing.cells import Points, thin
 from dep_ros.sensing.decoding import Beams, Cloud, decode, frame_name, seconds

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.config.network import Network
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 from dep_ros.simulation.paths import Floats
 from dep_ros.simulation.truth import Truth
 from dep_ros.tracking.scan import Coverage, Scan

@@ -15,6 +15,8 @@ class Estimate:
     means: NDArray[np.float64]  # (K, 4)
     covariances: NDArray[np.float64]  # (K, 4, 4)
     existence: NDArray[np.float64]  # (K,)
+    boxes: NDArray[np.float64] | None = None  # (K, 4): yaw, length, width, height; NaN if unknown
+    classes: tuple[str, ...] | None = None  # with `boxes`, one a track
 
 
 @dataclass(frozen=True)

@@ -4,35 +4,26 @@ The tracks are a pure function of the oldest prior and of the sites and offers h
 late is put in its own step, and the steps since are filtered again, with no sampling.
 """
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dep_ros.base.limits import MAX_BLOCKS_A_MESSAGE
-from dep_ros.inference.jit import pinned
-from dep_ros.inference.points import lifecycle, repair
-from dep_ros.inference.points.sites import any_within
-from dep_ros.inference.records import NO_TRACKS, SITE, Records, join
+from dep_ros.inference.records import Records, join
 from dep_ros.tracking.message import SiteBlock
 from dep_ros.tracking.model import Model
-from dep_ros.tracking.scan import Box
-
-_update, _cull = pinned(lifecycle.update), pinned(lifecycle.cull)
-_lacks_any = pinned(repair.lacks_any)
-
-EVERYWHERE: Box = (-math.inf, -math.inf, math.inf, math.inf)
+from dep_ros.tracking.scan import EVERYWHERE
 
 
 @dataclass(slots=True)
 class Step:
     """The site table of one step."""
 
+    prior: Records
+    posterior: Records
     blocks: dict[tuple[str, int], SiteBlock] = field(default_factory=dict)
     offers: dict[str, Records] = field(default_factory=dict)  # neighbours' tracks, by sender
     delay: int = 0  # the most steps by which a scan's first sites were late, while this was newest
-    prior: Records = field(default_factory=lambda: NO_TRACKS)
-    posterior: Records = field(default_factory=lambda: NO_TRACKS)
 
 
 class History:
@@ -43,12 +34,12 @@ class History:
         self.oldest = self.newest = self._first = step
         self.horizon = EVERYWHERE
         self._model = model
-        self._steps = {step: Step(prior=model.listed_tracks(step))}
+        self._steps = {step: Step(model.listed_tracks(step), model.no_tracks)}
         self._stale = step  # the first step whose posterior is out of date
 
     def __getitem__(self, step: int) -> Step:
         if step not in self._steps:
-            self._steps[step] = Step()
+            self._steps[step] = Step(self._model.no_tracks, self._model.no_tracks)
         return self._steps[step]
 
     def extend(self, step: int) -> None:
@@ -87,7 +78,7 @@ class History:
 
     def offer(self, step: int, sender: str, tracks: Records) -> None:
         """Note a neighbour's tracks as of `step`, unless they are known to add nothing."""
-        if step > self.newest or _lacks_any(self[step].posterior, tracks):
+        if step > self.newest or self._model.lacks_any(self[step].posterior, tracks):
             self[step].offers[sender] = tracks
             self._stale = min(self._stale, step)
 
@@ -108,26 +99,18 @@ class History:
     def _is_of_interest(self, block: SiteBlock) -> bool:
         if self.horizon is EVERYWHERE or block.sensor == self._model.settings.name:
             return True
-        return any_within(block.sites, self._steps[self.newest].prior, self.horizon)
+        return self._model.any_within(block.sites, self._steps[self.newest].prior, self.horizon)
 
     def _filter(self, number: int) -> Records:
         model, step = self._model, self._steps[number]
         # One order of summation, so that equal tables give equal bits.
-        sites = join([step.blocks[key].sites for key in sorted(step.blocks)], SITE)
-        tracks = _update(step.prior, sites, number, model.lattice)
+        sites = join([step.blocks[key].sites for key in sorted(step.blocks)], model.site_type)
+        tracks = model.update(step.prior, sites, number)
         for sender in sorted(step.offers):
             offers = step.offers[sender]
-            if _lacks_any(tracks, offers):
-                tracks = repair.adopt(tracks, offers, self._welcome(offers, number))
-        return _cull(
-            tracks,
-            number,
-            model.crossing,
-            model.cell_size,
-            model.end_below,
-            self.horizon,
-            model.stride,
-        )
+            if model.lacks_any(tracks, offers):
+                tracks = model.adopt(tracks, offers, self._welcome(offers, number))
+        return model.cull(tracks, number, self.horizon)
 
     def _welcome(self, offers: Records, number: int) -> Records:
         """Which offers may bring in a track that this node lacks.
@@ -138,5 +121,5 @@ class History:
         newcomer = self.oldest == self._first
         welcome: Records = np.full(len(offers), newcomer) | (offers["seen"] > self.oldest)
         for earlier in range(self.oldest, number):
-            repair.bar_ended(self._steps[earlier].posterior, offers, welcome)
+            self._model.bar_ended(self._steps[earlier].posterior, offers, welcome)
         return welcome

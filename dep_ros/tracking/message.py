@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-WIRE_VERSION = 1
+from dep_ros.inference.records import SITE
+
+WIRE_VERSION = 1  # the released one, of the `points` model
+MODEL_OF_WIRE = {1: "points", 2: "boxes"}
+# Every site record starts with `id`, `lag` and `log_scale`. The rest, its shape, is 32-bit floats.
+SITE_OF_WIRE = {1: SITE}
 
 
 class SiteBlock(NamedTuple):
@@ -16,8 +21,19 @@ class SiteBlock(NamedTuple):
     step: int
     scan: int  # counts the sensor's scans within the step
     version: int
-    sites: NDArray[np.void]  # contiguous SITE records with one lag, the flat ones last
+    sites: NDArray[np.void]  # contiguous site records with one lag, the flat ones last
     shaped: int  # how many are not flat
+
+
+class Annex(NamedTuple):
+    """What a model says that no other field has room for. It travels as a last block, at step −1.
+
+    Its code is the block's one id, its text the block's sensor, and its numbers the shapes.
+    """
+
+    code: int
+    text: str
+    numbers: NDArray[np.float32]
 
 
 class SiteMessage(NamedTuple):
@@ -33,6 +49,14 @@ class SiteMessage(NamedTuple):
     blocks: tuple[SiteBlock, ...]
     tracks: NDArray[np.void]  # TRACK records as of step − 1, for repair; mostly empty
     wire_version: int = WIRE_VERSION
+    annex: Annex | None = None  # never in wire version 1
+
+
+@functools.cache
+def shape_size(wire_version: int) -> int:
+    """How many numbers a site has that a flat one lacks."""
+    site = SITE_OF_WIRE.get(wire_version, SITE)
+    return sum(site[name].itemsize for name in (site.names or ())[3:]) // 4
 
 
 def serialised_size(message: SiteMessage) -> int:
@@ -41,12 +65,17 @@ def serialised_size(message: SiteMessage) -> int:
     `size + -size % n` is CDR's padding to a multiple of n.
     """
     size = _size_up_to_blocks(message.frame, message.sender, message.audience)
+    shape_bytes = 4 * shape_size(message.wire_version)
     for sensor, _, _, _, sites, shaped in message.blocks:
         size += -size % 8 + 16 + 5 + len(sensor)
         size += -size % 4 + 4
         if count := len(sites):
             size += -size % 8 + 12 * count
-        size += 8 + 28 * shaped
+        size += 8 + shape_bytes * shaped
+    if (annex := message.annex) is not None:
+        size += -size % 8 + 16 + 5 + len(annex.text.encode())
+        size += -size % 4 + 4
+        size += -size % 8 + 8 + 8 + 4 * len(annex.numbers)
     size += 4
     if len(message.tracks):
         size += -size % 8 + 96 * len(message.tracks)

@@ -1,61 +1,41 @@
-"""The numbers that follow from a node's settings, worked out once."""
+"""What the tracker asks of a model of objects, and the numbers that every model works out alike."""
 
 import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 
-from dep_ros.base.limits import MAX_PRECISION
 from dep_ros.config.settings import NodeSettings
-from dep_ros.inference.jit import pinned
-from dep_ros.inference.points.births import Lattice
-from dep_ros.inference.points.iteration import Tuning
-from dep_ros.inference.points.motion import predict
-from dep_ros.inference.records import TRACK, Records
-
-_predict = pinned(predict)
+from dep_ros.inference.records import Records
+from dep_ros.tracking.estimate import Estimate
+from dep_ros.tracking.message import Annex, SiteBlock, SiteMessage
+from dep_ros.tracking.scan import Box
 
 _CELL_IN_NOISE_STDS = 2.5
-_GRID_IN_NOISE_STDS = 6.0
-_BIRTHS_A_CELL_A_STEP = 5e-5
-_LIFETIME_IN_STEPS = 50
-# What a candidate must gain in log odds to see another step. Every node pays for it, so the more
-# nodes, the more it must show. One that falls the full margin short gets no more rounds.
-_MARGIN_A_PEER, _MARGIN = 0.5, 2.0
-_FLOOR, _DAMPING = -0.9, 0.5
-_LISTED_LOG_ODDS = 7.0
-_LEAST_DOUBT, _DOUBT_OVER_ENDS = 0.05, 2.5
 _DEADLINES_SHARE = 0.8  # of a period
 _HISTORY_SECONDS = 0.5
 _HISTORY_BOUNDS = (5, 50)  # steps
 
 
-class Model:
-    """The priors, thresholds and time limits of one node."""
+class Model(ABC):
+    """One node's priors, thresholds and time limits, and the arithmetic on its tracks.
+
+    Tracks are records sorted by id, with at least `id`, `born`, `seen`, `sightings`, `log_odds`,
+    and a `mean` and `covariance` that start with x, y, vx and vy. No method keeps any state, so
+    nodes that hold the same sites hold the same tracks.
+    """
+
+    wire_version: ClassVar[int]
+    site_type: ClassVar[np.dtype[Any]]
+    no_tracks: ClassVar[Records]
 
     def __init__(self, settings: NodeSettings) -> None:
-        births, motion, period = settings.births, settings.motion, settings.period
+        period = settings.period
         self.settings = settings
-        self.cell_size = births.cell_size or _CELL_IN_NOISE_STDS * settings.sensor.noise_std
-        self.grid_size = _GRID_IN_NOISE_STDS * settings.sensor.noise_std  # for gating
-        cell_area = self.cell_size**2
-
-        birth_odds = _BIRTHS_A_CELL_A_STEP
-        if births.density is not None:
-            birth_odds = min(births.density * cell_area * period, 0.1)
-        self.lattice = Lattice(self.cell_size, math.log(birth_odds), motion.speed_std)
-        margin = min(_MARGIN_A_PEER * max(len(settings.nodes) - 1, 0), _MARGIN)
-        self.end_below = min(self.lattice.log_odds + margin, -3.0)
-        self.survival = math.exp(-period / (births.lifetime or _LIFETIME_IN_STEPS * period))
-        self.stride = period * (2.0 * motion.speed_std + math.sqrt(motion.process_noise * period))
-        self.max_variance = 1e8 * cell_area
-        self.max_precision = MAX_PRECISION / cell_area
-
-        sampler = settings.sampler
-        guard = (_FLOOR, _DAMPING) if sampler.site_update == "guarded" else (-math.inf, 0.0)
-        self.tuning = Tuning(
-            sampler.sweeps, sampler.burn_in, *guard, self.end_below - _MARGIN, self.max_precision
+        self.cell_size = (
+            settings.births.cell_size or _CELL_IN_NOISE_STDS * settings.sensor.noise_std
         )
-
         # To flood to consensus, each EP iteration takes as many messages as the graph is wide.
         floods = settings.method in ("dep-hub", "dep-flood")
         self.messages_an_iteration = settings.diameter if floods else 1
@@ -66,30 +46,54 @@ class Model:
         depth = max(self.crossing + 5, math.ceil(_HISTORY_SECONDS / period))
         self.history = min(max(depth, _HISTORY_BOUNDS[0]), _HISTORY_BOUNDS[1])
 
-    def predict(self, tracks: Records, seconds: float | None = None) -> Records:
-        """The tracks some seconds later; by default, a period."""
-        settings = self.settings
-        seconds = settings.period if seconds is None else seconds
-        noise = settings.motion.process_noise
-        return _predict(tracks, seconds, noise, self.survival, self.max_variance)
-
-    def sure_after(self, steps: int) -> float:
-        """The existence that a well-held track keeps through some steps without a scan."""
-        ended = 1.0 - self.survival ** max(steps, 1)
-        return 1.0 - max(_DOUBT_OVER_ENDS * ended, _LEAST_DOUBT)
-
     def listed_tracks(self, step: int) -> Records:
-        """The listed objects as tracks at the end of `step`."""
-        objects = self.settings.objects or ()
-        tracks = np.zeros(len(objects), TRACK)
-        tracks["id"] = np.arange(1, len(objects) + 1)
-        tracks["born"] = tracks["seen"] = step
-        tracks["log_odds"] = _LISTED_LOG_ODDS
-        for k, listed in enumerate(objects):
-            tracks["mean"][k] = *listed.position, *listed.velocity
-            deviations = np.repeat([listed.position_std, listed.velocity_std], 2)
-            tracks["covariance"][k] = np.diag(deviations**2)
-            if listed.time is not None:
-                age = step * self.settings.period - listed.time
-                tracks[k : k + 1] = self.predict(tracks[k : k + 1], age)
-        return tracks
+        """The tracks that are known before any scan, at the end of `step`."""
+        return self.no_tracks
+
+    @abstractmethod
+    def predict(self, tracks: Records) -> Records:
+        """The tracks a period later."""
+
+    @abstractmethod
+    def update(self, prior: Records, sites: Records, step: int) -> Records:
+        """The prior times a step's sites, with the tracks that they start."""
+
+    @abstractmethod
+    def cull(self, tracks: Records, step: int, horizon: Box) -> Records:
+        """End and merge tracks, by rules that depend on the tracks alone."""
+
+    @abstractmethod
+    def estimate(self, tracks: Records, step: int, heard: int) -> Estimate:
+        """What users should see. `heard` is the latest step from which all sensors have spoken."""
+
+    @abstractmethod
+    def any_within(self, sites: Records, tracks: Records, horizon: Box) -> bool:
+        """Whether any site lies in the horizon, or is about one of the tracks."""
+
+    @abstractmethod
+    def sites_are_sound(self, block: SiteBlock) -> bool:
+        """Whether a node could have written a block's numbers."""
+
+    @abstractmethod
+    def offers(self, tracks: Records, step: int) -> tuple[Records, Annex | None]:
+        """The tracks that are worth offering to neighbours for repair, as a message holds them."""
+
+    @abstractmethod
+    def offered(self, message: SiteMessage) -> Records | None:
+        """The tracks that a message offers, or None if a node could not hold them."""
+
+    @abstractmethod
+    def lacks_any(self, tracks: Records, offers: Records) -> bool:
+        """Whether any offer is unknown here, or better than this node's."""
+
+    @abstractmethod
+    def bar_ended(self, earlier: Records, offers: Records, welcome: Records) -> None:
+        """Clear `welcome` for each offer that has not been seen since it was among `earlier`."""
+
+    @abstractmethod
+    def adopt(self, tracks: Records, offers: Records, welcome: Records) -> Records:
+        """Take in the better of a neighbour's tracks, and the unknown ones that are `welcome`."""
+
+    def disagreement(self, message: SiteMessage) -> str | None:
+        """How the sender's settings for this model differ from this node's, if they do."""
+        return None

@@ -1,60 +1,43 @@
 """This node's part of expectation propagation: from its own scans to its own sites."""
 
 import math
-import random
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from dep_ros.base.health import Health
 from dep_ros.base.limits import MAX_SCANS_A_STEP
-from dep_ros.inference.jit import pinned
-from dep_ros.inference.points import births, hot_spots, lifecycle
-from dep_ros.inference.points.gating import NO_EDGES, build_grid
-from dep_ros.inference.points.iteration import Likelihood, iterate
-from dep_ros.inference.records import NO_SITES, NO_VIEWS, SITE, Records, join
-from dep_ros.tracking.coverage import field_of
+from dep_ros.config.settings import NodeSettings
+from dep_ros.inference.records import Records
 from dep_ros.tracking.history import History
 from dep_ros.tracking.message import SiteBlock
-from dep_ros.tracking.model import Model
-from dep_ros.tracking.rates import Rates
-from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scan import Scan
 
-_iterate, _build_grid = pinned(iterate), pinned(build_grid)
-_wants_births, _learn_hot_spots = pinned(lifecycle.wants_births), pinned(hot_spots.learn)
+Work = TypeVar("Work")
 
 # Between rounds, late sites are filtered in only from this many steps back.
 _PATIENCE = 2
 
 
 @dataclass(slots=True)
-class Observation:
-    """One own scan, and how its last round went."""
+class Observation(Generic[Work]):
+    """One own scan, and what its model keeps of it from round to round."""
 
     scan: Scan
+    step: int
     index: int
-    likelihood: Likelihood
-    views: Records
-    edges: Records
+    work: Work
     version: int = 0
 
 
-class Observer:
+class Observer(ABC, Generic[Work]):
     """Holds the sensor's recent scans, and refines their sites against the history."""
 
-    def __init__(self, model: Model, health: Health) -> None:
-        settings = model.settings
-        self._model, self._health = model, health
-        self._rates = Rates(settings, model.cell_size, health)
-        self._hot_spots = hot_spots.NO_HOT_SPOTS  # the paper's case keeps the paper's model
-        if settings.objects is None:
-            self._hot_spots = hot_spots.blank_hot_spots(settings.sensor.noise_std)
-        self._learned_step = 0
-        self._random = random.Random(f"{settings.seed} {settings.name}")
-        self._steps: dict[int, list[Observation]] = {}
-        self._last_views = NO_VIEWS
-        self._coverage = Coverage()
-        self._field = field_of(self._coverage)
+    def __init__(self, settings: NodeSettings, health: Health) -> None:
+        self._settings, self._health = settings, health
+        self._steps: dict[int, list[Observation[Work]]] = {}
 
     @property
     def last_step(self) -> int | None:
@@ -69,7 +52,6 @@ class Observer:
                     self._health.drop("skipped scan")
 
     def add(self, scan: Scan, step: int) -> None:
-        settings = self._model.settings
         held = self._steps.setdefault(step, [])
         for other in held:
             if other.scan.stamp == scan.stamp and np.array_equal(other.scan.points, scan.points):
@@ -79,24 +61,13 @@ class Observer:
             advice = f"More than {MAX_SCANS_A_STEP} scans came in one step. Shorten `period`."
             self._health.drop("too many scans", warning=advice)
             return
-        points = np.array(scan.points, np.float64, order="C").reshape(-1, 2)
-        if scan.coverage is not self._coverage:
-            self._coverage, self._field = scan.coverage, field_of(scan.coverage)
-        likelihood = Likelihood(
-            step,
-            max(step * settings.period - float(scan.stamp), 0.0),
-            _build_grid(points, self._model.grid_size),
-            self._field,
-            self._rates.clutter(scan),
-            self._hot_spots,
-            self._rates.models,
-            self._rates.one_point_each,
-        )
-        held.append(Observation(scan, len(held), likelihood, NO_VIEWS, NO_EDGES))
+        lag = max(step * self._settings.period - float(scan.stamp), 0.0)
+        held.append(Observation(scan, step, len(held), self._prepare(scan, step, lag)))
 
     def refine(self, history: History, step: int) -> list[SiteBlock]:
         """One EP iteration on each scan of a step. The new sites are put in the history."""
-        return [self._refine(history, observation) for observation in self._steps.get(step, ())]
+        blocks = [self._refine(history, observation) for observation in self._steps.get(step, ())]
+        return [block for block in blocks if block is not None]
 
     def catch_up(self, history: History) -> list[SiteBlock]:
         """One EP iteration on each scan that came too late for its step's rounds."""
@@ -107,54 +78,34 @@ class Observer:
                     blocks.append(self._refine(history, observation))
                     if step < history.newest:
                         self._learn(observation)
-        return blocks
+        return [block for block in blocks if block is not None]
 
     def conclude(self, step: int) -> None:
         """Learn from a step whose rounds are over."""
         for observation in self._steps.get(step, ()):
             self._learn(observation)
 
-    def _learn(self, observation: Observation) -> None:
-        self._rates.learn(observation.scan, observation.views)
-        self._rates.compare_models(observation.views, observation.edges)
-        self._last_views = observation.views
-        if len(self._hot_spots.knots):
-            scan = observation.likelihood
-            sure = self._model.sure_after(scan.step - self._learned_step)
-            _learn_hot_spots(self._hot_spots, scan.grid[0], observation.views, scan.clutter, sure)
-            self._learned_step = scan.step
-
-    def _refine(self, history: History, own: Observation) -> SiteBlock:
-        model, settings, step = self._model, self._model.settings, own.likelihood.step
-        prior, table = history.prior(step, _PATIENCE), history[step].blocks
-        key = settings.name, own.index
+    def _refine(self, history: History, own: Observation[Work]) -> SiteBlock | None:
+        prior, table = history.prior(own.step, _PATIENCE), history[own.step].blocks
+        key = self._settings.name, own.index
         others = [block.sites for other, block in table.items() if other != key]
-        named = table[key].sites if key in table else self._propose(prior, others, own.likelihood)
-        sites, shaped, own.views, own.edges = _iterate(
-            prior,
-            join([*others, named], SITE),
-            len(named),
-            max(len(others) + 1, len(settings.nodes)),
-            own.likelihood,
-            self._last_views,
-            own.views,
-            model.lattice,
-            model.tuning,
-            self._random.getrandbits(62),
-        )
+        renewed = self._sites(own, prior, others, table[key].sites if key in table else None)
+        if renewed is None:
+            return None
         own.version += 1
-        block = SiteBlock(settings.name, step, own.index, own.version, sites, shaped)
+        block = SiteBlock(self._settings.name, own.step, own.index, own.version, *renewed)
         history.put(block)
         return block
 
-    def _propose(self, prior: Records, others: list[Records], scan: Likelihood) -> Records:
-        """Candidates for the points that neither the tracks nor others' candidates explain."""
-        if not _wants_births(prior):
-            return NO_SITES
-        lattice, settings = self._model.lattice, self._model.settings
-        tracks = lifecycle.update(prior, join(others, SITE), scan.step, lattice)
-        sensor = self._rates.rate, settings.sensor.noise_std**2, scan.clutter
-        allowance = settings.births.candidates
-        return births.propose(
-            tracks, scan.grid, scan.lag, sensor, scan.hot_spots, scan.step, lattice, allowance
-        )
+    @abstractmethod
+    def _prepare(self, scan: Scan, step: int, lag: float) -> Work:
+        """All that can be worked out of a scan before its rounds."""
+
+    @abstractmethod
+    def _sites(
+        self, own: Observation[Work], prior: Records, others: list[Records], last: Records | None
+    ) -> tuple[Records, int] | None:
+        """A scan's sites and how many are shaped; or None, if its `last` ones still hold."""
+
+    def _learn(self, observation: Observation[Work]) -> None:
+        """Learn of the sensor from a scan's last round."""

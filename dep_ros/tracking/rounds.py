@@ -1,27 +1,24 @@
 """What a node does in a step: refine its sites, send, take in what it hears, and report."""
 
+from typing import Any
+
 from dep_ros.base.health import Health
-from dep_ros.inference.jit import pinned
-from dep_ros.inference.points import lifecycle
-from dep_ros.inference.records import NO_TRACKS
-from dep_ros.tracking.coverage import box_around
+from dep_ros.inference.records import NO_TRACKS, Records
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.history import History
 from dep_ros.tracking.links import Links
 from dep_ros.tracking.message import SiteMessage, serialised_size
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.observer import Observer
-from dep_ros.tracking.scan import Scan
+from dep_ros.tracking.scan import Scan, box_around
 from dep_ros.tracking.steps import LONGEST_GAP
-
-_confirmed, _reportable = pinned(lifecycle.confirmed), pinned(lifecycle.reportable)
 
 
 class Rounds:
     """One unbroken run of steps. The tracker says when each thing happens."""
 
     def __init__(
-        self, model: Model, links: Links, observer: Observer, health: Health, first_step: int
+        self, model: Model, links: Links, observer: Observer[Any], health: Health, first_step: int
     ) -> None:
         self.step = first_step - 1  # the one under way, or else the last
         self.is_open = False
@@ -45,7 +42,7 @@ class Rounds:
         if (horizon := self._model.settings.horizon) is not None:
             self.history.horizon = box_around(scan.coverage, horizon)
 
-    def merge(self, message: SiteMessage) -> None:
+    def merge(self, message: SiteMessage, offers: Records) -> None:
         """Keep what is new in a neighbour's message, and queue it for the other neighbours."""
         history, links, name = self.history, self._links, self._model.settings.name
         holders = message.sender, *message.audience
@@ -58,8 +55,8 @@ class Rounds:
                     links.queue(block, holders, ahead == block.version)
                 elif ahead == 0:
                     links.note_holders(block, holders)
-        if len(message.tracks) and message.step > history.oldest:
-            history.offer(message.step - 1, message.sender, message.tracks)
+        if len(offers) and message.step > history.oldest:
+            history.offer(message.step - 1, message.sender, offers)
 
     def begin(self, step: int) -> None:
         self.step, self.is_open, self.round, self.bytes_sent = step, True, 0, 0
@@ -76,9 +73,9 @@ class Rounds:
             for block in self._observer.refine(self.history, self.step):
                 links.queue(block)
         self.round += 1
-        offers = NO_TRACKS
+        offers, annex = NO_TRACKS, None
         if self.round == 1 and links.linked:
-            offers = _confirmed(self.history.posterior(self.step - 1))
+            offers, annex = model.offers(self.history.posterior(self.step - 1), self.step)
         message = SiteMessage(
             settings.name,
             settings.frame,
@@ -89,6 +86,8 @@ class Rounds:
             links.live,
             links.take_blocks(),
             offers,
+            model.wire_version,
+            annex,
         )
         size = serialised_size(message)
         self.bytes_sent += size
@@ -97,7 +96,6 @@ class Rounds:
         return message
 
     def end(self) -> Estimate:
-        model, settings = self._model, self._model.settings
         if self._has_late_scans:
             self._catch_up()
         self._observer.conclude(self.step)
@@ -105,8 +103,7 @@ class Rounds:
         self.is_open = False
         self._health.steps += 1
         tracks, heard = self.history.posterior(self.step), self.history.complete
-        reported = _reportable(tracks, heard, model.cell_size, settings.births.report_above)
-        return Estimate(self.step * settings.period, *reported)
+        return self._model.estimate(tracks, self.step, heard)
 
     def _catch_up(self) -> None:
         self._has_late_scans = False

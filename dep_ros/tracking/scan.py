@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from dep_ros.tracking.readings import Readings
+
 Box = tuple[float, float, float, float]  # xmin, ymin, xmax, ymax
+EVERYWHERE: Box = (-math.inf, -math.inf, math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -34,3 +37,14 @@ class Scan:
     stamp: float
     points: NDArray[np.float64]  # (M, 2), finite, inside the coverage
     coverage: Coverage = Coverage()
+    readings: Readings | None = None
+
+
+def box_around(coverage: Coverage, margin: float) -> Box:
+    """A box that holds all that is within `margin` of the coverage."""
+    xmin, ymin, xmax, ymax = coverage.region or EVERYWHERE
+    if coverage.origin is not None:
+        (x, y), reach = coverage.origin, coverage.max_range
+        xmin, ymin = max(xmin, x - reach), max(ymin, y - reach)
+        xmax, ymax = min(xmax, x + reach), min(ymax, y + reach)
+    return float(xmin - margin), float(ymin - margin), float(xmax + margin), float(ymax + margin)

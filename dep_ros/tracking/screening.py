@@ -11,13 +11,10 @@ from dep_ros.base.limits import (
     MAX_SITES_A_MESSAGE,
     MAX_TRACKS,
 )
-from dep_ros.inference.jit import pinned
-from dep_ros.inference.points import repair, sites
-from dep_ros.tracking.message import WIRE_VERSION, SiteMessage
+from dep_ros.inference.records import Records
+from dep_ros.tracking.message import MODEL_OF_WIRE, SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.steps import LAST_SECOND
-
-_sites_are_sound, _offers_are_sound = pinned(sites.are_sound), pinned(repair.are_sound)
 
 
 class Fault(NamedTuple):
@@ -32,22 +29,28 @@ class Screen:
         self._model = model
         settings = model.settings
         self._roster = frozenset(settings.nodes)
-        self._setup = WIRE_VERSION, settings.frame, settings.period, model.cell_size
+        self._setup = model.wire_version, settings.frame, settings.period, model.cell_size
 
-    def fault(self, message: SiteMessage, neighbours: tuple[str, ...]) -> Fault | None:
+    def check(self, message: SiteMessage, neighbours: tuple[str, ...]) -> Fault | Records:
+        """The message's fault or, if it has none, the tracks that it offers."""
         sender = message.sender
         if sender not in neighbours:
             advice = "but it is not a neighbour. Check `links`, or this node's `neighbours`."
             return Fault("unknown sender", f"{_name(sender)} sent sites, {advice}")
         setup = message.wire_version, message.frame, message.period, message.cell_size
-        if setup != self._setup and (difference := self._difference(setup)):
+        difference = setup != self._setup and self._difference(setup)
+        if difference := difference or self._model.disagreement(message):
             advice = "Its sites are ignored. Give all nodes one network file and release."
             return Fault("mismatched neighbour", f"{_name(sender)} {difference}. {advice}")
-        if not self._is_sound(message):
+        offers = self._model.offered(message) if self._is_sound(message) else None
+        if offers is None:
             return _nonsense(sender)
-        return self._fault_in_blocks(message, neighbours)
+        return self._fault_in_blocks(message, neighbours) or offers
 
     def _difference(self, setup: tuple[int, str, float, float]) -> str | None:
+        model, own = MODEL_OF_WIRE.get(setup[0]), self._model.settings.model
+        if model not in (None, own):
+            return f"has `model: {model}`, but this node has `model: {own}`"
         names = "wire version", "`frame`", "`period`", "`births.cell_size`"
         for name, theirs, ours in zip(names, setup, self._setup, strict=True):
             if isinstance(theirs, float) and isinstance(ours, float):
@@ -57,14 +60,12 @@ class Screen:
         return None
 
     def _fault_in_blocks(self, message: SiteMessage, neighbours: tuple[str, ...]) -> Fault | None:
-        period, max_precision = self._model.settings.period, self._model.max_precision
         latest, room = message.step + self._model.history, MAX_SITES_A_MESSAGE
-        for sensor, step, scan, version, records, shaped in message.blocks:
+        for block in message.blocks:
+            sensor, step, scan, version, records, _ = block
             room -= len(records)
             in_range = step <= latest and 0 <= scan < MAX_SCANS_A_STEP and version > 0
-            if room < 0 or not (
-                in_range and _sites_are_sound(records, shaped, period, max_precision)
-            ):
+            if room < 0 or not (in_range and self._model.sites_are_sound(block)):
                 return _nonsense(message.sender)
             known = sensor in self._roster or sensor in neighbours
             if not known and (self._roster or not 0 < len(sensor) <= MAX_NAME_LENGTH):
@@ -80,9 +81,6 @@ class Screen:
             and len(message.blocks) <= MAX_BLOCKS_A_MESSAGE
             and len(message.audience) <= MAX_NODES
             and len(offers) <= MAX_TRACKS
-            and (
-                not len(offers) or _offers_are_sound(offers, message.step - 1, model.max_precision)
-            )
         )
 
 

@@ -10,11 +10,10 @@ from dep_ros.tracking.clock import StampClock
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.links import Links
 from dep_ros.tracking.message import SiteMessage
-from dep_ros.tracking.model import Model
-from dep_ros.tracking.observer import Observer
+from dep_ros.tracking.models import model_and_observer
 from dep_ros.tracking.rounds import Rounds
 from dep_ros.tracking.scan import Scan
-from dep_ros.tracking.screening import Screen
+from dep_ros.tracking.screening import Fault, Screen
 from dep_ros.tracking.steps import LAST_SECOND, LONGEST_GAP, STAMP_TOLERANCE, step_of
 
 Output = SiteMessage | StepResult
@@ -36,11 +35,10 @@ class Tracker:
         self.settings = settings
         self.health = Health() if health is None else health
         self.resets = 0
-        self._model = Model(settings)
+        self._model, self._observer = model_and_observer(settings, self.health)
         self._clock = StampClock(settings.period)
         self._links = Links(settings)
         self._screen = Screen(self._model)
-        self._observer = Observer(self._model, self.health)
         self._rounds: Rounds | None = None  # until the time is known
         self._now = self._deadline = -math.inf
         self._answered = 0  # rounds of the open step
@@ -79,12 +77,13 @@ class Tracker:
     def receive(self, message: SiteMessage, now: float) -> None:
         started = perf_counter()
         self._follow_clock(now)
-        if fault := self._screen.fault(message, self._links.configured):
-            self.health.drop(fault.reason, warning=fault.warning)
+        offers = self._screen.check(message, self._links.configured)
+        if isinstance(offers, Fault):
+            self.health.drop(offers.reason, warning=offers.warning)
         elif rounds := self._rounds_for(message, now):
             self._links.hear(message.sender, message.step, message.round)
             if message.sender in self._links.at(message.step):
-                rounds.merge(message)
+                rounds.merge(message, offers)
         self._seconds += perf_counter() - started
 
     def advance(self, now: float) -> list[Output]:

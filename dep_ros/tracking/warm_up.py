@@ -2,16 +2,21 @@
 
 import numpy as np
 
-from dep_ros.config.settings import NodeSettings, Sensor
+from dep_ros.config.sensor import Sensor
+from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.points import repair, sites
 from dep_ros.inference.records import NO_SITES, NO_TRACKS
-from dep_ros.tracking.history import EVERYWHERE
 from dep_ros.tracking.message import SiteMessage
-from dep_ros.tracking.scan import Scan
+from dep_ros.tracking.scan import EVERYWHERE, Scan
 from dep_ros.tracking.tracker import Tracker
 
 
-def warm_up() -> None:
+def warm_up(model: str = "points") -> None:
+    """Reach every kernel of one model."""
+    _warm_up_points()
+
+
+def _warm_up_points() -> None:
     """Track a point and tell a neighbour of it, which reaches nearly every kernel."""
     sensor = Sensor(noise_std=1.0, clutter_density=0.0)
     seeing, listening = (

@@ -7,10 +7,12 @@ from typing import Literal, get_args, get_origin
 import yaml
 
 from dep_ros.base import limits
+from dep_ros.config.classes import ObjectClass
 from dep_ros.config.network import Network, load_network
 from dep_ros.config.parameters import from_parameters
 from dep_ros.config.schema import fields_of
-from dep_ros.config.settings import ListedObject, NodeSettings, Sensor, SharedSettings
+from dep_ros.config.sensor import Sensor
+from dep_ros.config.settings import ListedObject, NodeSettings, SharedSettings
 from dep_ros.config.values import Range, Vector
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "settings.md"
@@ -66,6 +68,7 @@ def regenerated(page):
             for name, field in fields_of(NodeSettings)
             if name not in shared and "." not in name
         ),
+        "class": settings_table(fields_of(ObjectClass)),
         "limits": limits_table(),
     }
     for name, rows in tables.items():

@@ -24,7 +24,7 @@ from dep_ros.inference.records import SITE
 from dep_ros.offline.faults import Faults, Outage, Partition
 from dep_ros.offline.runner import InProcessNetwork
 from dep_ros.tracking.history import History
-from dep_ros.tracking.model import Model
+from dep_ros.tracking.points.model import PointsModel
 from dep_ros.tracking.scan import Scan
 from dep_ros.tracking.tracker import Tracker
 
@@ -117,7 +117,7 @@ def recorded_blocks():
 def test_the_same_sites_in_any_order_give_the_same_tracks(rng):
     def tracks_from(blocks, pause):
         first = round(START / PERIOD)
-        history = History(Model(make_nodes(3)[0]), first)
+        history = History(PointsModel(make_nodes(3)[0]), first)
         history.extend(first + 4)
         for block in blocks:
             history.put(block)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dep_ros.base.health import Health
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 from dep_ros.interfaces.messages import header_message
 from dep_ros.interfaces.typestore import make_message as make
 from dep_ros.sensing.source import SensorSource

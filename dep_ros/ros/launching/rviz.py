@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dep_ros.config.network import Network
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 
 # The part of the layout's window that the scene may fill.
 _VIEW_PIXELS = np.array([900, 750])

@@ -8,24 +8,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.base import limits
-from dep_ros.inference.records import SITE, TRACK
+from dep_ros.inference.records import TRACK
 from dep_ros.interfaces.messages import header_message
 from dep_ros.msg import SiteArray, TrackSummary
 from dep_ros.msg import SiteBlock as WireBlock
 from dep_ros.ros.node.messages import MalformedMessageError, decode, make
-from dep_ros.tracking.message import SiteBlock, SiteMessage
+from dep_ros.tracking.message import (
+    SITE_OF_WIRE,
+    WIRE_VERSION,
+    Annex,
+    SiteBlock,
+    SiteMessage,
+    shape_size,
+)
 
 Position = tuple[float, float]
 
-# A SITE record as 32-bit words, of which x, y, hx, hy, jxx, jxy and jyy lie side by side.
-_WORDS = SITE.itemsize // 4
-_SHAPE_SIZE = 7
-_SHAPE_START = SITE.fields["x"][1] // 4  # type: ignore[index]
+_SHAPE_START = 4  # in 32-bit words: after the id, the lag and the log scale
+_ANNEX_STEP = -1
 _LOWER_ROWS, _LOWER_COLUMNS = np.tril_indices(4)
 
 
 def encode_sites(message: SiteMessage, origin: Position | None) -> SiteArray:
     """The message as it is published. `origin` is where the sender's sensor is, if known."""
+    blocks = [_encode_block(block, shape_size(message.wire_version)) for block in message.blocks]
+    if (annex := message.annex) is not None:
+        code, numbers = array("q", [annex.code]), array("f", annex.numbers.tobytes())
+        blocks.append(WireBlock(step=_ANNEX_STEP, sensor=annex.text, ids=code, shapes=numbers))
     return SiteArray(
         header=header_message(make, message.step * message.period, message.frame),
         wire_version=message.wire_version,
@@ -36,7 +45,7 @@ def encode_sites(message: SiteMessage, origin: Position | None) -> SiteArray:
         origin=np.array(origin or (math.nan, math.nan), dtype=np.float32),
         sender=message.sender,
         audience=message.audience,
-        blocks=[_encode_block(block) for block in message.blocks],
+        blocks=blocks,
         tracks=_encode_tracks(message.tracks),
     )
 
@@ -49,6 +58,12 @@ def decode_sites(data: bytes) -> tuple[SiteMessage, Position | None]:
     _check_count(len(wire.blocks), limits.MAX_BLOCKS_A_MESSAGE, "blocks")
     _check_count(sum(len(block.ids) for block in wire.blocks), limits.MAX_SITES_A_MESSAGE, "sites")
     _check_count(len(wire.tracks), limits.MAX_TRACKS, "tracks")
+    # The blocks of a version that is unknown here can't be read. The tracker names the sender.
+    version, annex = wire.wire_version, None
+    blocks = list(wire.blocks) if version in SITE_OF_WIRE else []
+    if version != WIRE_VERSION and blocks and blocks[-1].step == _ANNEX_STEP:
+        last = blocks.pop()
+        annex = Annex(sum(last.ids[:1]), last.sensor, np.array(last.shapes, np.float32))
     # Absurd numbers pass in silence, for the tracker to drop and count.
     with np.errstate(all="ignore"):
         message = SiteMessage(
@@ -59,9 +74,10 @@ def decode_sites(data: bytes) -> tuple[SiteMessage, Position | None]:
             step=wire.step,
             round=wire.round,
             audience=tuple(wire.audience),
-            blocks=tuple(_decode_block(block) for block in wire.blocks),
+            blocks=tuple(_decode_block(block, version) for block in blocks),
             tracks=_decode_tracks(wire.tracks),
-            wire_version=wire.wire_version,
+            wire_version=version,
+            annex=annex,
         )
     x, y = wire.origin.tolist()
     known = abs(x) <= limits.MAX_COORDINATE and abs(y) <= limits.MAX_COORDINATE
@@ -73,13 +89,13 @@ def _check_count(count: int, limit: int, what: str) -> None:
         raise MalformedMessageError(f"it has {count:,} {what}, and the limit is {limit:,}")
 
 
-def _shapes_of(sites: NDArray[np.void]) -> NDArray[np.float32]:
+def _shapes_of(sites: NDArray[np.void], size: int) -> NDArray[np.float32]:
     """A view of the fields that a flat site lacks."""
-    words = sites.view(np.float32).reshape(-1, _WORDS)
-    return words[:, _SHAPE_START : _SHAPE_START + _SHAPE_SIZE]
+    words = sites.view(np.float32).reshape(-1, sites.itemsize // 4)
+    return words[:, _SHAPE_START : _SHAPE_START + size]
 
 
-def _encode_block(block: SiteBlock) -> WireBlock:
+def _encode_block(block: SiteBlock, size: int) -> WireBlock:
     sites = block.sites
     # rclpy takes a typed array whole, where it would check a list item by item.
     return WireBlock(
@@ -90,22 +106,22 @@ def _encode_block(block: SiteBlock) -> WireBlock:
         sensor=block.sensor,
         ids=array("q", sites["id"].tobytes()),
         log_scales=array("f", sites["log_scale"].tobytes()),
-        shapes=array("f", _shapes_of(sites)[: block.shaped].tobytes()),
+        shapes=array("f", _shapes_of(sites, size)[: block.shaped].tobytes()),
     )
 
 
-def _decode_block(wire: WireBlock) -> SiteBlock:
-    count = len(wire.ids)
-    shaped, left_over = divmod(len(wire.shapes), _SHAPE_SIZE)
+def _decode_block(wire: WireBlock, version: int) -> SiteBlock:
+    count, size = len(wire.ids), shape_size(version)
+    shaped, left_over = divmod(len(wire.shapes), size)
     if len(wire.log_scales) != count or left_over or shaped > count:
         raise MalformedMessageError(
             f"a block's lengths disagree: {count} ids, {len(wire.log_scales)} log scales "
             f"and {len(wire.shapes)} numbers of shapes"
         )
-    sites = np.zeros(count, dtype=SITE)
+    sites = np.zeros(count, dtype=SITE_OF_WIRE[version])
     sites["id"], sites["lag"], sites["log_scale"] = wire.ids, wire.lag, wire.log_scales
-    shapes = np.asarray(wire.shapes, dtype=np.float32).reshape(shaped, _SHAPE_SIZE)
-    _shapes_of(sites)[:shaped] = shapes
+    shapes = np.asarray(wire.shapes, dtype=np.float32).reshape(shaped, size)
+    _shapes_of(sites, size)[:shaped] = shapes
     return SiteBlock(wire.sensor, wire.step, wire.scan, wire.version, sites, shaped)
 
 

@@ -2,7 +2,7 @@
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from dep_ros.config.settings import Sensor
+from dep_ros.config.sensor import Sensor
 
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"

@@ -44,7 +44,7 @@ class TrackerNode(MainNode):
     def __init__(self, context: rclpy.Context, *, reliable: bool = False, **options: Any) -> None:
         super().__init__("tracker", context=context, **options)
         self.settings = settings = declare_settings(self)
-        warm_up()
+        warm_up(settings.model)
         self.tracker = Tracker(settings)
         self.alarm = Alarm(self, lambda: self._feed(self.sensor.source.poll))
         self.sites_sent = self.sites_received = 0

@@ -11,7 +11,7 @@ from rclpy.clock import Clock, ClockType
 from rosgraph_msgs.msg import Clock as ClockMessage
 
 from dep_ros.base.errors import InputError
-from dep_ros.config.settings import Settings
+from dep_ros.config.group import Settings
 from dep_ros.interfaces.messages import time_message
 from dep_ros.ros.node import topics
 from dep_ros.ros.node.messages import make

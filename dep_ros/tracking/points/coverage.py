@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from dep_ros.inference.points.visibility import Field
-from dep_ros.tracking.history import EVERYWHERE
-from dep_ros.tracking.scan import Box, Coverage
+from dep_ros.tracking.scan import EVERYWHERE, Coverage
 
 _NO_SHADOWS = np.zeros(0)
 _ALL_ROUND = (0.0, 0.0, 0.0, math.inf, -math.pi, math.tau)
@@ -34,13 +33,3 @@ def area_of(coverage: Coverage) -> float:
     if coverage.clear_ranges is not None and len(coverage.clear_ranges):
         reach_squared = float(np.mean(np.fmin(coverage.clear_ranges, coverage.max_range) ** 2))
     return min(area, 0.5 * coverage.span * reach_squared)
-
-
-def box_around(coverage: Coverage, margin: float) -> Box:
-    """A box that holds all that is within `margin` of the coverage."""
-    xmin, ymin, xmax, ymax = coverage.region or EVERYWHERE
-    if coverage.origin is not None:
-        (x, y), reach = coverage.origin, coverage.max_range
-        xmin, ymin = max(xmin, x - reach), max(ymin, y - reach)
-        xmax, ymax = min(xmax, x + reach), min(ymax, y + reach)
-    return float(xmin - margin), float(ymin - margin), float(xmax + margin), float(ymax + margin)

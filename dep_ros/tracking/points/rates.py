@@ -10,7 +10,7 @@ from dep_ros.inference.points.detections import weigh_detections
 from dep_ros.inference.points.evidence import weigh
 from dep_ros.inference.points.sites import tally
 from dep_ros.inference.records import Floats, Records
-from dep_ros.tracking.coverage import area_of
+from dep_ros.tracking.points.coverage import area_of
 from dep_ros.tracking.scan import Scan
 
 _MEMORY = 0.995  # of the sums, from scan to scan

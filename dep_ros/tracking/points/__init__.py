@@ -1,0 +1,1 @@
+"""The `points` model behind the tracker."""

@@ -1,0 +1,110 @@
+"""From a scan's points to its sites, by the Gibbs sampler."""
+
+import random
+from dataclasses import dataclass
+
+import numpy as np
+
+from dep_ros.base.health import Health
+from dep_ros.inference.jit import pinned
+from dep_ros.inference.points import births, hot_spots, lifecycle
+from dep_ros.inference.points.gating import NO_EDGES, build_grid
+from dep_ros.inference.points.iteration import Likelihood, iterate
+from dep_ros.inference.records import NO_SITES, NO_VIEWS, SITE, Records, join
+from dep_ros.tracking.observer import Observation, Observer
+from dep_ros.tracking.points.coverage import field_of
+from dep_ros.tracking.points.model import PointsModel
+from dep_ros.tracking.points.rates import Rates
+from dep_ros.tracking.scan import Coverage, Scan
+
+_iterate, _build_grid = pinned(iterate), pinned(build_grid)
+_wants_births, _learn_hot_spots = pinned(lifecycle.wants_births), pinned(hot_spots.learn)
+
+
+@dataclass(slots=True)
+class Sampling:
+    """A scan as the sampler takes it, and how its last round went."""
+
+    likelihood: Likelihood
+    views: Records
+    edges: Records
+
+
+class PointsObserver(Observer[Sampling]):
+    """Also learns the sensor's rates and where its clutter is dense."""
+
+    def __init__(self, model: PointsModel, health: Health) -> None:
+        settings = model.settings
+        super().__init__(settings, health)
+        self._model = model
+        self._rates = Rates(settings, model.cell_size, health)
+        self._hot_spots = hot_spots.NO_HOT_SPOTS  # the paper's case keeps the paper's model
+        if settings.objects is None:
+            self._hot_spots = hot_spots.blank_hot_spots(settings.sensor.noise_std)
+        self._learned_step = 0
+        self._random = random.Random(f"{settings.seed} {settings.name}")
+        self._last_views = NO_VIEWS
+        self._coverage = Coverage()
+        self._field = field_of(self._coverage)
+
+    def _prepare(self, scan: Scan, step: int, lag: float) -> Sampling:
+        points = np.array(scan.points, np.float64, order="C").reshape(-1, 2)
+        if scan.coverage is not self._coverage:
+            self._coverage, self._field = scan.coverage, field_of(scan.coverage)
+        likelihood = Likelihood(
+            step,
+            lag,
+            _build_grid(points, self._model.grid_size),
+            self._field,
+            self._rates.clutter(scan),
+            self._hot_spots,
+            self._rates.models,
+            self._rates.one_point_each,
+        )
+        return Sampling(likelihood, NO_VIEWS, NO_EDGES)
+
+    def _learn(self, observation: Observation[Sampling]) -> None:
+        work = observation.work
+        self._rates.learn(observation.scan, work.views)
+        self._rates.compare_models(work.views, work.edges)
+        self._last_views = work.views
+        if len(self._hot_spots.knots):
+            scan = work.likelihood
+            sure = self._model.sure_after(scan.step - self._learned_step)
+            _learn_hot_spots(self._hot_spots, scan.grid[0], work.views, scan.clutter, sure)
+            self._learned_step = scan.step
+
+    def _sites(
+        self,
+        own: Observation[Sampling],
+        prior: Records,
+        others: list[Records],
+        last: Records | None,
+    ) -> tuple[Records, int]:
+        model, settings, work = self._model, self._settings, own.work
+        named = self._propose(prior, others, work.likelihood) if last is None else last
+        sites, shaped, work.views, work.edges = _iterate(
+            prior,
+            join([*others, named], SITE),
+            len(named),
+            max(len(others) + 1, len(settings.nodes)),
+            work.likelihood,
+            self._last_views,
+            work.views,
+            model.lattice,
+            model.tuning,
+            self._random.getrandbits(62),
+        )
+        return sites, shaped
+
+    def _propose(self, prior: Records, others: list[Records], scan: Likelihood) -> Records:
+        """Candidates for the points that neither the tracks nor others' candidates explain."""
+        if not _wants_births(prior):
+            return NO_SITES
+        lattice, settings = self._model.lattice, self._model.settings
+        tracks = lifecycle.update(prior, join(others, SITE), scan.step, lattice)
+        sensor = self._rates.rate, settings.sensor.noise_std**2, scan.clutter
+        allowance = settings.births.candidates
+        return births.propose(
+            tracks, scan.grid, scan.lag, sensor, scan.hot_spots, scan.step, lattice, allowance
+        )
