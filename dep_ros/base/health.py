@@ -17,6 +17,9 @@ class Health:
     bytes_sent: int = 0
     object_rate: float | None = None
     clutter_density: float | None = None
+    disturbances: int = 0  # times that the sensor's background has shown it to have moved
+    # x, y, yaw and seconds by which the tracker moves the sensor's scans, to mend them.
+    correction: tuple[float, float, float, float] | None = None
     dropped: Counter[str] = field(default_factory=Counter)
     warnings: dict[str, str] = field(default_factory=dict)
     _unread: dict[str, str] = field(default_factory=dict)
@@ -31,6 +34,11 @@ class Health:
         """Keep the latest warning of each kind."""
         if kind in self.warnings or len(self.warnings) < _MAX_WARNING_KINDS:
             self.warnings[kind] = self._unread[kind] = text
+
+    def retract(self, kind: str) -> None:
+        """Take back a warning that a better one replaces."""
+        self.warnings.pop(kind, None)
+        self._unread.pop(kind, None)
 
     def take_warnings(self) -> dict[str, str]:
         """The warnings raised since the last call, by kind, so that a driver can throttle them."""
