@@ -2,14 +2,35 @@
 
 import functools
 import hashlib
+import os
 import re
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+
+@contextmanager
+def _without_coverage() -> Iterator[None]:
+    """numba fails to import beside a `coverage` older than 7.6.1, which colcon's packages bring."""
+    if os.environ.get("NUMBA_JIT_COVERAGE"):
+        yield
+        return
+    imported = sys.modules.get("coverage")
+    sys.modules["coverage"] = cast(Any, None)
+    try:
+        yield
+    finally:
+        del sys.modules["coverage"]
+        if imported is not None:
+            sys.modules["coverage"] = imported
+
+
 try:
-    import numba
+    with _without_coverage():
+        import numba
 except ImportError:
     HAVE_NUMBA = False
     warnings.warn(
@@ -24,6 +45,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but the flags that would let the compiler assume that no value is NaN or infinite.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": _FAST_MATH}
+# Stands for this file in the digest of a kernel's sources. Change it with the options.
+_EDITION = b"1"
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(r"^from dep_ros\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 
@@ -34,7 +58,8 @@ def _imported_by(source: Path) -> list[Path]:
     for module, names in _OWN_IMPORT.findall(source.read_text("utf-8")):
         place = _PACKAGE.joinpath(*module.split("."))
         found += [place, *(place / name for name in re.findall(r"\w+", names))]
-    return [path for place in found if (path := place.with_suffix(".py")).is_file()]
+    paths = [place.with_suffix(".py") for place in found]
+    return [path for path in paths if path.is_file() and path != Path(__file__)]
 
 
 @functools.cache
@@ -43,7 +68,7 @@ def _sources_digest(source: Path) -> str:
     sources = [source]
     for path in sources:
         sources += [other for other in dict.fromkeys(_imported_by(path)) if other not in sources]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+    return hashlib.sha256(_EDITION + b"".join(map(Path.read_bytes, sources))).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
@@ -53,11 +78,15 @@ def kernel(function: Function) -> Function:
     # numba checks only a kernel's own file for changes, not those of the kernels that it calls.
     # It names cache files after the function, so a new name retires them.
     function.__qualname__ += f"_{_sources_digest(Path(function.__code__.co_filename))}"
-    compile_with = functools.partial(numba.njit, error_model="numpy", fastmath=_FAST_MATH)
+    dispatcher = numba.njit(**_OPTIONS)(function)
     try:
-        return cast(Function, compile_with(cache=True)(function))
-    except RuntimeError:  # no folder that numba tries is writable
-        return cast(Function, compile_with()(function))
+        from dep_ros.inference.kernel_cache import keep_on_disk
+
+        keep_on_disk(dispatcher)
+    except (ImportError, AttributeError, TypeError):  # Windows, or a numba that has changed
+        with suppress(RuntimeError):  # no folder that numba tries is writable
+            dispatcher.enable_caching()
+    return cast(Function, dispatcher)
 
 
 def pinned(compiled: Function) -> Function:
@@ -83,6 +112,5 @@ def pinned(compiled: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile `function` into the kernels that call it. From Python it stays a plain function."""
     if HAVE_NUMBA:
-        options = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
-        numba.extending.register_jitable(**options)(function)
+        numba.extending.register_jitable(**_OPTIONS, forceinline=True)(function)
     return function
