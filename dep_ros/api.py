@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
@@ -34,7 +34,7 @@ class Scenario:
     """A simulated run, in the form that `track` takes."""
 
     network: dict[str, Any]
-    scans: dict[str, list[tuple[float, Floats]]]
+    scans: dict[str, list[tuple[float, NDArray[np.floating[Any]]]]]
     origins: dict[str, list[Indices]]
     times: list[float]
     truth: list[Floats]  # the objects' positions, (K, 2), at each of `times`
@@ -118,6 +118,8 @@ def simulate(
     for (_, node, scan), origins in zip(run.scans, run.origins, strict=True):
         scenario.scans[node].append((scan.stamp, scan.points))
         scenario.origins[node].append(origins)
+    for _, node, sweep in run.sweeps:
+        scenario.scans[node].append((sweep.stamp, sweep.points().astype(np.float32)))
     return scenario
 
 

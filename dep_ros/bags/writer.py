@@ -22,10 +22,11 @@ from dep_ros.interfaces.messages import (
     cloud_message,
     nanoseconds,
     poses_message,
-    sensor_cloud_message,
     tracks_message,
 )
+from dep_ros.interfaces.sweeps import driver_message
 from dep_ros.interfaces.typestore import make_message, typestore
+from dep_ros.simulation.sensors import Sent
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.scan import Coverage, Scan
 
@@ -71,7 +72,7 @@ class BagWriter:
         self._writer.close()
 
 
-def write_scans(folder: Path, network: Network, scans: Iterable[tuple[float, str, Scan]]) -> None:
+def write_scans(folder: Path, network: Network, scans: Iterable[Sent]) -> None:
     """Write simulated (arrival time, node, scan) as a bag that `network` reads."""
     with closing(BagWriter(folder)) as bag:
         for index, (arrival, node, scan) in enumerate(scans):
@@ -79,8 +80,7 @@ def write_scans(folder: Path, network: Network, scans: Iterable[tuple[float, str
                 bag.write("/tf_static", arrival, poses, latched=True)
             sensor = network.sensors[node]
             topic = sensor.topic if sensor.topic.startswith("/") else f"/{node}/{sensor.topic}"
-            cloud = sensor_cloud_message(make_message, scan, node, sensor, network.frame)
-            bag.write(topic, arrival, cloud)
+            bag.write(topic, arrival, driver_message(make_message, scan, node, network))
 
 
 class Recording:

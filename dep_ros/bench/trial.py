@@ -10,6 +10,7 @@ from dep_ros.baselines.kalman import run_kalman
 from dep_ros.baselines.methods import run_method
 from dep_ros.bench.harness import Bench, timed
 from dep_ros.config.network import node_settings, with_changes
+from dep_ros.interfaces.sweeps import SweepScans
 from dep_ros.offline.faults import NO_FAULTS, Faults
 from dep_ros.scoring.score import Score, mean_score, score_simulation
 from dep_ros.simulation.scenarios import simulate
@@ -44,6 +45,11 @@ class Trial:
         network = with_changes(simulation.network, seed=self.seed, **self.settings)
         if self.method == "kalman":
             return run_kalman(node_settings(network), simulation.scans, simulation.origins)
+        if simulation.sweeps:
+            scans = SweepScans(network, simulation.sweeps)
+            return scans.observed(
+                run_method(self.method, network, scans, rounds=self.rounds, faults=self.faults)
+            )
         return run_method(
             self.method, network, simulation.scans, rounds=self.rounds, faults=self.faults
         )

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 _Item = TypeVar("_Item")
 ScenarioArgument = Annotated[
-    str, typer.Argument(help="plaza, dataset1, dataset2, comings, corridor, crowd or patches.")
+    str,
+    typer.Argument(
+        help="plaza, junction, dataset1, dataset2, comings, corridor, crowd or patches."
+    ),
 ]
 
 
@@ -52,11 +55,11 @@ def write_simulation(out: Path, run: "Simulation") -> tuple[Path, Path, Path]:
     with (
         claim(out, [bag.name, network.name, TRUTH_FILE, RULES_FILE], stale=RUN_FILES),
         writing_to(out),
-        progress_bar("Writing", len(run.scans)) as done,
+        progress_bar("Writing", len(run.sent)) as done,
     ):
         network.write_text(dump_network(run.network), encoding="utf-8")
         truth = write_truth(out, run)
-        write_scans(bag, run.network, _counted(run.scans, done))
+        write_scans(bag, run.network, _counted(run.sent, done))
     return bag, network, truth
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dep_ros.config.network import Network
-from dep_ros.config.sensor import Sensor
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Scan
 
@@ -40,54 +40,60 @@ def header_message(make: MakeMessage, seconds: float, frame: str) -> Any:
 
 def cloud_message(make: MakeMessage, scan: Scan, frame: str) -> Any:
     """A scan's points as a flat PointCloud2."""
-    wide = np.abs(scan.points).max(initial=0.0) > _FLOAT32_REACH
-    xyz = np.zeros((len(scan.points), 3), dtype="<f8" if wide else "<f4")
-    xyz[:, :2] = scan.points
+    return xyz_message(make, scan.stamp, frame, at_height(scan.points, 0.0))
+
+
+def at_height(points: NDArray[np.float64], z: float) -> NDArray[np.floating[Any]]:
+    """(M, 2) points as one row of a cloud, in the narrowest type that holds them."""
+    wide = np.abs(points).max(initial=0.0) > _FLOAT32_REACH
+    xyz = np.full((1, len(points), 3), z, dtype="<f8" if wide else "<f4")
+    xyz[0, :, :2] = points
+    return xyz
+
+
+def xyz_message(
+    make: MakeMessage, stamp: float, frame: str, xyz: NDArray[Any], is_dense: bool = True
+) -> Any:
+    """A (rows, columns, 3) array of floats as a PointCloud2."""
     fields = [
         make(
             "sensor_msgs/msg/PointField",
             name=name,
             offset=index * xyz.itemsize,
-            datatype=_FLOAT64 if wide else _FLOAT32,
+            datatype=_FLOAT64 if xyz.itemsize == 8 else _FLOAT32,
             count=1,
         )
         for index, name in enumerate("xyz")
     ]
     return make(
         "sensor_msgs/msg/PointCloud2",
-        header=header_message(make, scan.stamp, frame),
-        height=1,
-        width=len(xyz),
+        header=header_message(make, stamp, frame),
+        height=xyz.shape[0],
+        width=xyz.shape[1],
         fields=fields,
         point_step=3 * xyz.itemsize,
-        row_step=xyz.nbytes,
+        row_step=xyz[0].nbytes,
         data=array("B", xyz.tobytes()),
-        is_dense=True,
+        is_dense=is_dense,
     )
-
-
-def sensor_cloud_message(
-    make: MakeMessage, scan: Scan, name: str, sensor: Sensor, frame: str
-) -> Any:
-    """A simulated scan as its driver would publish it: in the frame `name` if it has a pose."""
-    if sensor.pose is None:
-        return cloud_message(make, scan, frame)
-    x, y, yaw = sensor.pose
-    rotation = np.array([[np.cos(yaw), -np.sin(yaw)], [np.sin(yaw), np.cos(yaw)]])
-    return cloud_message(make, Scan(scan.stamp, (scan.points - (x, y)) @ rotation), name)
 
 
 def poses_message(make: MakeMessage, network: Network, time: float) -> Any:
     """Simulated sensors' poses as a TFMessage, without which a viewer can't place their clouds."""
     transforms = []
     for name, sensor in network.sensors.items():
-        if sensor.pose is not None:
-            x, y, yaw = sensor.pose
+        if (pose := sensor.pose) is not None:
+            x, y, z, *angles = pose if len(pose) == 6 else (*pose[:2], 0.0, 0.0, 0.0, pose[2])
+            (sr, cr), (sp, cp), (sy, cy) = ((math.sin(a / 2), math.cos(a / 2)) for a in angles)
             transform = make(
                 "geometry_msgs/msg/Transform",
-                translation=make("geometry_msgs/msg/Vector3", x=x, y=y),
+                translation=make("geometry_msgs/msg/Vector3", x=x, y=y, z=z),
                 rotation=make(
-                    "geometry_msgs/msg/Quaternion", z=math.sin(yaw / 2), w=math.cos(yaw / 2)
+                    "geometry_msgs/msg/Quaternion",
+                    x=sr * cp * cy - cr * sp * sy,
+                    y=cr * sp * cy + sr * cp * sy,
+                    z=cr * cp * sy - sr * sp * cy,
+                    w=cr * cp * cy + sr * sp * sy,
                 ),
             )
             transforms.append(

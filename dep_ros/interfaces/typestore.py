@@ -28,8 +28,9 @@ def typestore() -> Typestore:
 
 def make_message(type_name: str, **fields: Any) -> Any:
     """A message in which, as in rclpy, the fields left out are zero or empty."""
-    if isinstance(fields.get("data"), array):
-        fields["data"] = np.asarray(fields["data"])
+    for name in ("data", "ranges"):
+        if isinstance(fields.get(name), array):
+            fields[name] = np.asarray(fields[name])
     return typestore().types[type_name](**(_zeros(type_name) | fields))
 
 

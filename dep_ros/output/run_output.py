@@ -8,12 +8,11 @@ from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from dep_ros.base.health import Health
 from dep_ros.config.network import Network
 from dep_ros.output import folder
 from dep_ros.output.line_file import LineFile
+from dep_ros.output.rows import TRACKS_HEADER, track_rows
 from dep_ros.output.scan_log import ScanLog
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.scan import Scan
@@ -23,9 +22,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-# No cell needs quoting or can pass for a formula: the only text is node names, which are ROS names.
-_TRACKS_HEADER = "time,node,id,x,y,vx,vy,existence,var_x,cov_xy,var_y\n"
-_TRACK_NUMBERS = "%.5f,%.5f,%.5f,%.5f,%.6g,%.7g,%.7g,%.7g\n"
 _STEPS_HEADER = "time,node,tracks,rounds,rounds_answered,bytes_sent,seconds,neighbours\n"
 _SECONDS_BETWEEN_SUMMARIES = 1.0
 
@@ -66,7 +62,7 @@ class RunOutput:
                 folder.claim(out, names, stale=folder.RUN_FILES, inputs=self._inputs)
             )
             self._tracks = stack.enter_context(closing(LineFile(out / folder.TRACKS)))
-            self._tracks.append(_TRACKS_HEADER)
+            self._tracks.append(TRACKS_HEADER)
             self._steps = stack.enter_context(closing(LineFile(out / folder.STEPS)))
             self._steps.append(_STEPS_HEADER)
             self._scans = stack.enter_context(
@@ -111,18 +107,11 @@ class RunOutput:
         """Take a finished step. Its rows are in the files when this returns."""
         estimate = result.estimate
         start = f"{estimate.time:.6f},{node}"
-        numbers = np.column_stack(
-            [estimate.means, estimate.existence, estimate.covariances[:, [0, 0, 1], [0, 1, 1]]]
-        )
-        rows = (
-            f"{start},{track_id},{_TRACK_NUMBERS % tuple(row)}"
-            for track_id, row in zip(estimate.ids.tolist(), numbers.tolist(), strict=True)
-        )
         neighbours = " ".join(name for name in result.neighbours if name in self._network.sensors)
         with folder.writing_to(self._out):
-            self._tracks.append("".join(rows))
+            self._tracks.append(track_rows(start, estimate))
             self._steps.append(
-                f"{start},{len(numbers)},{result.rounds},{result.rounds_answered},"
+                f"{start},{len(estimate.ids)},{result.rounds},{result.rounds_answered},"
                 f"{result.bytes_sent},{result.seconds:.6f},{neighbours}\n"
             )
             first, last = self._span or (estimate.time, estimate.time)

@@ -59,7 +59,7 @@ def score_simulation(simulation: Simulation, results: Iterable[tuple[str, StepRe
     """The mean over a simulation's nodes."""
     nodes, truth = timelines(results), simulation.truth.at(simulation.times)
     return mean_score(
-        score_node(nodes.get(name, {}), truth, simulation.times, simulation.cutoff)
+        score_node(nodes.get(name, {}), truth, simulation.times, simulation.cutoff, simulation.box)
         for name in simulation.network.sensors
     )
 
@@ -114,9 +114,8 @@ def inside(snapshot: Snapshot, box: Box | None) -> Snapshot:
     """The part of a snapshot that is in a box."""
     if box is None:
         return snapshot
-    ids, positions, covariances = snapshot
-    kept = np.all((positions >= box[:2]) & (positions <= box[2:]), axis=1)
-    return Snapshot(ids[kept], positions[kept], None if covariances is None else covariances[kept])
+    positions = snapshot.positions
+    return snapshot.only(np.all((positions >= box[:2]) & (positions <= box[2:]), axis=1))
 
 
 def _outside_ellipse(found: Snapshot, real: Snapshot, step: Gospa) -> NDArray[np.bool_]:

@@ -16,6 +16,7 @@ from dep_ros.base.limits import MAX_CSV_BYTES, MAX_SCORED_STEPS
 from dep_ros.base.text import quoted, read_text
 from dep_ros.config.group import Settings
 from dep_ros.output.folder import SUMMARY, TRACKS
+from dep_ros.output.rows import BOX_COLUMNS
 from dep_ros.scoring.columns import read_columns
 from dep_ros.scoring.score import Score, Timeline, mean_score, millisecond, score_node
 from dep_ros.simulation.sensors import Simulation
@@ -115,10 +116,19 @@ def write_truth(folder: Path, simulation: Simulation) -> Path:
     truth, path = simulation.truth, folder / TRUTH_FILE
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("time", "id", "x", "y"))
-        for time, name, (x, y) in zip(truth.times, truth.ids, truth.positions, strict=True):
-            writer.writerow((f"{time:.3f}", name, f"{x:.4f}", f"{y:.4f}"))
+        header, numbers, labels = ["time", "id", "x", "y"], truth.positions, []
+        if truth.boxes is not None and truth.classes is not None:
+            header += [*BOX_COLUMNS, "class"]
+            numbers, labels = np.hstack([numbers, truth.boxes]), truth.classes.tolist()
+        writer.writerow(header)
+        for row, values in enumerate(numbers.tolist()):
+            cells = (f"{value:.4f}" for value in values)
+            writer.writerow(
+                (f"{truth.times[row]:.3f}", truth.ids[row], *cells, *labels[row : row + 1])
+            )
     rules = {"cutoff": simulation.cutoff, "span": [simulation.times[0], simulation.times[-1]]}
+    if simulation.box is not None:
+        rules["box"] = simulation.box
     (folder / RULES_FILE).write_text(json.dumps(rules) + "\n", encoding="utf-8")
     return path
 

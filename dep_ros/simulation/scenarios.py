@@ -10,8 +10,9 @@ from dep_ros.base.errors import InputError
 from dep_ros.base.limits import MAX_NODES
 from dep_ros.base.text import quoted, suggest
 from dep_ros.config.network import Network, parse_network
+from dep_ros.simulation import junction
 from dep_ros.simulation.paths import Floats, drift, walk
-from dep_ros.simulation.sensors import START_TIME, Simulation, observe
+from dep_ros.simulation.sensors import START_TIME, Simulation, observe, ray_cast
 from dep_ros.tracking.scan import Box
 
 DEFAULT_SCENARIO = "plaza"
@@ -23,6 +24,7 @@ _PAPER_PROCESS_NOISE = 36.0
 _PAPER_SPEED_STD = 10.0
 _PAPER_CUTOFF = 50.0
 _PEOPLE_CUTOFF = 0.5
+_TRAFFIC_CUTOFF = 2.0
 _PEOPLE_LIDAR = {"noise_std": 0.15, "object_rate": 3.0, "clutter_density": 0.05}
 
 
@@ -174,8 +176,21 @@ def _plaza(rng: np.random.Generator, size: Size) -> Simulation:
     return observe(rng, network, paths[head_start:], _PEOPLE_CUTOFF)
 
 
+def _junction(rng: np.random.Generator, size: Size) -> Simulation:
+    """Lidars on poles watch vehicles, cyclists and people at a crossroads."""
+    _check_range("sensors", size.sensors, 1, junction.MOST_LIDARS)
+    mounts, traffic, noise = (np.random.default_rng(seed) for seed in rng.integers(2**63, size=3))
+    views = junction.views(mounts, size.sensors)
+    sensors = [{"pose": view.lidar.pose} for view in views]
+    network = _network(size, sensors, period=junction.PERIOD, model="boxes")
+    named = dict(zip(network.sensors, views, strict=True))
+    frames = junction.traffic(traffic, size.steps)
+    return ray_cast(noise, network, named, frames, _TRAFFIC_CUTOFF, junction.SCORED)
+
+
 SCENARIOS: dict[str, tuple[Callable[[np.random.Generator, Size], Simulation], Size]] = {
     "plaza": (_plaza, Size(5, "ring", 100)),
+    "junction": (_junction, Size(4, "ring", 300)),
     "dataset1": (_dataset1, Size(5, "ring", _PAPER_STEPS)),
     "dataset2": (_dataset2, Size(5, "random", _PAPER_STEPS)),
     "comings": (_comings, Size(5, "ring", _PAPER_STEPS)),

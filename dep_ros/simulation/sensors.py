@@ -1,6 +1,7 @@
 """Simulated sensors: from true paths and a network to scans."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,18 +9,22 @@ from numpy.typing import NDArray
 
 from dep_ros.config.network import Network
 from dep_ros.config.sensor import Sensor
+from dep_ros.simulation.lidar import Sweep, View
 from dep_ros.simulation.paths import Floats
+from dep_ros.simulation.solids import Body
 from dep_ros.simulation.truth import Truth
-from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scan import Box, Coverage, Scan
 
 # One period before the first scan. Not zero, which to ROS means "no stamp".
 START_TIME = 1000.0
 CLUTTER = -1
 
+Sent = tuple[float, str, Scan | Sweep]  # arrival time, node, what its sensor gave
+
 
 @dataclass(frozen=True)
 class Simulation:
-    """One run of a scenario."""
+    """One run of a scenario. Its sensors give either `scans` or ray-cast `sweeps`."""
 
     network: Network
     scans: list[tuple[float, str, Scan]]  # arrival time, node, scan; in order
@@ -27,6 +32,13 @@ class Simulation:
     truth: Truth
     times: list[float]  # of the steps
     cutoff: float  # of GOSPA, m
+    sweeps: Sequence[tuple[float, str, Sweep]] = ()
+    box: Box | None = None  # tracks and truth beyond it are not scored
+
+    @property
+    def sent(self) -> Sequence[Sent]:
+        """All that the sensors give, in order."""
+        return self.sweeps or self.scans
 
 
 def observe(
@@ -42,8 +54,7 @@ def observe(
     An object gives a Poisson number of points, as in the paper. With `one_point_at_most` it gives
     one with probability `object_rate`, as a detector does.
     """
-    first = round(START_TIME / network.period) + 1
-    times = [round((first + step) * network.period, 9) for step in range(len(paths))]
+    times = _step_times(network, len(paths))
     scans, origins = [], []
     visible = np.zeros(paths.shape[:2], bool)
     for time, positions, seen in zip(times, paths, visible, strict=True):
@@ -67,6 +78,37 @@ def observe(
     steps, objects = np.nonzero(visible)
     truth = Truth(np.array(times)[steps], (objects + 1).astype(str), paths[steps, objects])
     return Simulation(network, scans, origins, truth, times, cutoff)
+
+
+def ray_cast(
+    rng: np.random.Generator,
+    network: Network,
+    views: Mapping[str, View],
+    frames: Sequence[Sequence[Body]],
+    cutoff: float,
+    box: Box | None = None,
+) -> Simulation:
+    """Let every lidar sweep each step's bodies. The truth is all of them, hidden or not."""
+    times, seed = _step_times(network, len(frames)), int(rng.integers(2**32))
+    sweeps: list[tuple[float, str, Sweep]] = []
+    for time, bodies in zip(times, map(tuple, frames), strict=True):
+        for name, view in views.items():
+            sweeps.append((time, name, Sweep(time, view, bodies, (seed << 32) + len(sweeps))))
+    everyone = [body for bodies in frames for body in bodies]
+    numbers = np.array([body[2:] for body in everyone], float).reshape(-1, 6)
+    truth = Truth(
+        np.repeat(times, [len(bodies) for bodies in frames]),
+        np.array([body.id for body in everyone], str),
+        numbers[:, :2],
+        numbers[:, 2:],
+        np.array([body.label for body in everyone], str),
+    )
+    return Simulation(network, [], [], truth, times, cutoff, sweeps, box)
+
+
+def _step_times(network: Network, steps: int) -> list[float]:
+    first = round(START_TIME / network.period) + 1
+    return [round((first + step) * network.period, 9) for step in range(steps)]
 
 
 def _coverage(sensor: Sensor) -> Coverage:

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,7 @@ def test_the_files_hold_what_was_added(tmp_path):
     (track,) = rows(tmp_path / "tracks.csv")
     assert list(track)[:7] == ["time", "node", "id", "x", "y", "vx", "vy"]
     assert (track.pop("node"), track.pop("id")) == ("a", str(LONG_ID))
+    assert [track.pop(key) for key in ("yaw", "length", "width", "height", "class")] == [""] * 5
     assert list(map(float, track.values())) == [1620205606.5, *state, 0.75, 0.16, 0, 0.01]
     steps = [(s["tracks"], s["bytes_sent"], s["neighbours"]) for s in rows(tmp_path / "steps.csv")]
     assert steps == [("1", "0", "b"), ("0", "700", "")]
@@ -63,6 +65,26 @@ def test_the_files_hold_what_was_added(tmp_path):
     assert found["nodes"]["a"]["dropped"] == {"late": 2}
     (tmp_path / "again.yaml").write_text(json.dumps(found["network"]))
     assert load_network(tmp_path / "again.yaml") == network_of()
+
+
+@pytest.mark.parametrize(
+    ("label", "cell"),
+    [
+        ("car", "car"),
+        ("-1", "-1"),
+        ("nan %s", "nan %s"),
+        ('big, "red"\nbus', 'big, "red" bus'),
+        ("=1+1", "'=1+1"),
+        ("a;\t@b", "a;' @b"),
+    ],
+)
+def test_a_box_and_its_class_are_the_last_cells(tmp_path, label, cell):
+    step = step_at(1.0, {1: (0, 0, 0, 0)})
+    estimate = replace(step.estimate, boxes=np.array([[0.5, 4, 2, np.nan]]), classes=(label,))
+    with RunOutput(tmp_path, network_of(), {}) as output:
+        output.add_step("a", replace(step, estimate=estimate))
+    (track,) = rows(tmp_path / "tracks.csv")
+    assert list(track.values())[-5:] == ["0.5000", "4.000", "2.000", "", cell]
 
 
 @pytest.mark.parametrize(

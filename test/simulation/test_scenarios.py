@@ -11,6 +11,8 @@ from dep_ros.tracking.steps import step_of
 
 
 def points_of(simulation):
+    if simulation.sweeps:
+        return np.concatenate([sweep.points() for _, _, sweep in simulation.sweeps])
     return np.concatenate([scan.points for _, _, scan in simulation.scans])
 
 
@@ -28,7 +30,7 @@ def test_a_seed_fixes_the_run_and_every_sensor_scans_once_a_step(name):
     period = run.network.period
     first = step_of(run.times[0], period)
     expected = [(first + step, node) for step in range(6) for node in ("s1", "s2", "s3")]
-    assert [(step_of(scan.stamp, period), node) for _, node, scan in run.scans] == expected
+    assert [(step_of(scan.stamp, period), node) for _, node, scan in run.sent] == expected
     assert run.times[0] == pytest.approx(first * period, abs=1e-9)
 
 

@@ -4,9 +4,11 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from dep_ros.config.network import Network
-from dep_ros.interfaces.messages import poses_message, sensor_cloud_message
+from dep_ros.interfaces.messages import poses_message
+from dep_ros.interfaces.sweeps import driver_message
 from dep_ros.ros.node import topics
 from dep_ros.ros.node.messages import make, message_class
+from dep_ros.simulation.lidar import Sweep
 from dep_ros.tracking.scan import Scan
 
 
@@ -28,7 +30,6 @@ class SimulatedSensors:
         """The sensors that nobody subscribes to."""
         return [name for name, p in self._publishers.items() if not p.get_subscription_count()]
 
-    def publish(self, name: str, scan: Scan) -> None:
+    def publish(self, name: str, scan: Scan | Sweep) -> None:
         """Publish one sensor's scan."""
-        sensor, frame = self._network.sensors[name], self._network.frame
-        self._publishers[name].publish(sensor_cloud_message(make, scan, name, sensor, frame))
+        self._publishers[name].publish(driver_message(make, scan, name, self._network))

@@ -47,7 +47,7 @@ class SimulatorNode(MainNode):
             links=options.links or None,
         )
         self._rate = options.rate
-        self._scans = deque(simulation.scans)
+        self._scans = deque(simulation.sent)
         self._first = simulation.times[0]
         self._last = simulation.times[-1] + _GRACE_PERIODS * simulation.network.period
         self._sensors = SimulatedSensors(self, simulation.network)
