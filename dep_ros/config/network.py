@@ -77,6 +77,10 @@ class Network(SharedSettings):
                     text = not_among(name, self.sensors, "sensors")
                     raise ClashError(("links", index), f"names {text}")
         self._check_object_sensors(self.sensors)
+        if self.guests and _has_random_links(self):
+            raise ClashError(
+                ("guests",), "can't go with `links: random`, whose tree needs every name."
+            )
         if self.method == "dep-flood":
             graph, first = graph_of(self), next(iter(self.sensors))
             if apart := graph.keys() - hops_from(graph, first):
@@ -147,6 +151,10 @@ def node_settings(network: Network) -> list[NodeSettings]:
         noise = statistics.median(sensor.noise_std for sensor in network.sensors.values())
         cell_size = _CELL_IN_NOISE_STDS * noise
         shared["births"] = network.births.model_copy(update={"cell_size": cell_size})
+        shared["adopt_lattice"] = True
+    if network.doppler_sites is None:
+        dopplers = (getattr(sensor, "doppler", None) for sensor in network.sensors.values())
+        shared["doppler_sites"] = any(doppler is not None for doppler in dopplers)
     # All of it has been checked, and checking it again for each node would be quadratic.
     return [
         NodeSettings.model_construct(**shared, name=name, sensor=sensor, neighbours=graph[name])

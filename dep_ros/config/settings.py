@@ -138,6 +138,14 @@ class SharedSettings(Settings):
         description="How far beyond its coverage a node keeps tracks and relays sites, m. "
         "Left out, every node has every track.",
     )
+    guests: Annotated[int, whole(0, 64)] = Field(
+        0, description="How many sensors that are not listed a node accepts at a time."
+    )
+    doppler_sites: bool | None = Field(
+        None,
+        description="Whether sites carry radial speeds, which takes a wire format of its own; the "
+        "same on every node. Left out, on if any sensor has `doppler`.",
+    )
     motion: Motion = Motion()
     sampler: Sampler = Sampler()
     births: Births = Births()
@@ -235,6 +243,11 @@ class NodeSettings(SharedSettings):
     diameter: Annotated[int, whole(1, MAX_NODES)] = Field(
         1, description="Most links between any two nodes: how far a site has to travel."
     )
+    adopt_lattice: bool = Field(
+        False,
+        description="On joining a running network, take its lattice in place of "
+        "`births.cell_size`. A network file that leaves that out sets this.",
+    )
 
     @model_validator(mode="after")
     def _check_names(self) -> "NodeSettings":
@@ -245,6 +258,8 @@ class NodeSettings(SharedSettings):
             raise ClashError(("neighbours",), f"names this node, `{self.name}`. List only others.")
         if self.random_links and not self.nodes:
             raise ClashError(("random_links",), "needs `nodes`, in the same order on every node.")
+        if self.random_links and self.guests:
+            raise ClashError(("guests",), "can't go with random links, whose tree needs all names.")
         if self.nodes:
             known = dict.fromkeys(self.nodes)
             for key, name in (("name", self.name), *(("neighbours", n) for n in self.neighbours)):

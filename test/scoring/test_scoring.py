@@ -83,11 +83,10 @@ def test_score_agrees_with_the_recordings_own_scorer(shared_data, tmp_path):
     (tmp_path / "network.yaml").write_text(dump_network(run.network))
     summary = {"period": run.network.period, "nodes": {name: {} for name in run.network.sensors}}
     (tmp_path / "summary.json").write_text(json.dumps(summary))
-    truth = run.truth
     rows = [
         f"{time:.3f},{node},{name}{rng.choice(['', '0'], p=[0.9, 0.1])},{x},{y}"
         for node in ("s1", "s2", "s3", "s4")  # s5 reports nothing
-        for time, name, position in zip(truth.times, truth.ids, truth.positions, strict=True)
+        for time, name, position in zip(*list(vars(run.truth).values())[:3], strict=True)
         for x, y in rng.normal(position, 0.25, (rng.poisson(1.0), 2))
     ]
     (tmp_path / "tracks.csv").write_text("\n".join(["time,node,id,x,y", *rows]))
