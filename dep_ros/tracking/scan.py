@@ -1,11 +1,12 @@
 """What a sensor hands to its tracker: points in the shared frame, and where it was looking."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dep_ros.inference.boxes.records import View
 from dep_ros.tracking.readings import Readings
 
 Box = tuple[float, float, float, float]  # xmin, ymin, xmax, ymax
@@ -38,6 +39,7 @@ class Scan:
     points: NDArray[np.float64]  # (M, 2), finite, inside the coverage
     coverage: Coverage = Coverage()
     readings: Readings | None = None
+    view: View | None = None  # a lidar's or a laser's segments and rays, for boxes
 
 
 def box_around(coverage: Coverage, margin: float) -> Box:
@@ -48,3 +50,25 @@ def box_around(coverage: Coverage, margin: float) -> Box:
         xmin, ymin = max(xmin, x - reach), max(ymin, y - reach)
         xmax, ymax = min(xmax, x + reach), min(ymax, y + reach)
     return float(xmin - margin), float(ymin - margin), float(xmax + margin), float(ymax + margin)
+
+
+def moved(scan: Scan, x: float, y: float, yaw: float, seconds: float = 0.0) -> Scan:
+    """The scan turned by `yaw` about the frame's origin, shifted by (x, y), and `seconds` later."""
+    turn = np.array([[math.cos(yaw), -math.sin(yaw)], [math.sin(yaw), math.cos(yaw)]])
+
+    def carried(place: tuple[float, float]) -> tuple[float, float]:
+        turned = turn @ place
+        return float(turned[0] + x), float(turned[1] + y)
+
+    coverage, readings, view = scan.coverage, scan.readings, scan.view
+    if coverage.origin is not None:
+        bearing = math.remainder(coverage.first_bearing + yaw, math.tau)
+        coverage = replace(coverage, origin=carried(coverage.origin), first_bearing=bearing)
+    if readings is not None and readings.boxes is not None:
+        readings = replace(readings, boxes=readings.boxes + np.array([yaw, 0, 0, 0]))
+    if readings is not None and readings.covariances is not None:
+        readings = replace(readings, covariances=turn @ readings.covariances @ turn.T)
+    if view is not None:
+        view = view._replace(origin=carried(view.origin), yaw=view.yaw + yaw)
+    points = scan.points @ turn.T + (x, y)
+    return Scan(scan.stamp + seconds, points, coverage, readings, view)

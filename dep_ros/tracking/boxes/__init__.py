@@ -1,0 +1,1 @@
+"""The `boxes` model behind the tracker."""
