@@ -103,5 +103,5 @@ def _step_rows(out: Path, period: float) -> Iterator[tuple[int, dict[str, str]]]
 
 def _tracks_in(lines: list[str]) -> Tracks:
     # Ids are below 2**53, so a float holds them exactly.
-    table = np.array([line.split(",")[2:] for line in lines], dtype=float).reshape(-1, 9)
+    table = np.array([line.split(",")[2:11] for line in lines], dtype=float).reshape(-1, 9)
     return Tracks(table[:, 0].astype(np.int64), table[:, 1:])
