@@ -32,6 +32,7 @@ class Bench:
     runs: int | None = None
     jobs: int = 1
     recordings: Path | None = None
+    against: Path | None = None  # another installation's `dep-ros` or Python
 
     def seeds(self, usual: int) -> range:
         """Consecutive from 0: nobody picks them."""

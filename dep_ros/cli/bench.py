@@ -46,6 +46,15 @@ def bench(
         Path | None,
         typer.Option(metavar="DIR", help="Also run the recordings with truth in this folder."),
     ] = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            exists=True,
+            dir_okay=False,
+            help="Another installation's `dep-ros` or Python, to compare with in the same run.",
+        ),
+    ] = None,
 ) -> None:
     """Reproduce the paper's table, and measure speed and robustness.
 
@@ -72,7 +81,7 @@ def bench(
     command = ["dep-ros", "bench", *names, *["--quick"] * quick]
     command += ["--runs", str(runs)] if runs else []
     sections = [textwrap.fill(f"`{shlex.join(command)}` on {describe_machine()}", 100) + "\n"]
-    settings = Bench(out, progress_bar, quick, runs, jobs or all_cores(), recordings)
+    settings = Bench(out, progress_bar, quick, runs, jobs or all_cores(), recordings, against)
     with claim(out, [_RESULTS, *[PLOT] * ("paper" in names)], stale=[PLOT]):
         print(sections[0], flush=True)
         warm_up()  # once, and not in every worker at the same time

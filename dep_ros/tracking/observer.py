@@ -64,9 +64,12 @@ class Observer(ABC, Generic[Work]):
         lag = max(step * self._settings.period - float(scan.stamp), 0.0)
         held.append(Observation(scan, step, len(held), self._prepare(scan, step, lag)))
 
-    def refine(self, history: History, step: int) -> list[SiteBlock]:
-        """One EP iteration on each scan of a step. The new sites are put in the history."""
-        blocks = [self._refine(history, observation) for observation in self._steps.get(step, ())]
+    def refine(self, history: History, step: int, insist: bool = False) -> list[SiteBlock]:
+        """One EP iteration on each scan of a step. The new sites are put in the history.
+
+        Sites that have settled are left out, unless the caller insists, as one may have been lost.
+        """
+        blocks = [self._refine(history, own, insist) for own in self._steps.get(step, ())]
         return [block for block in blocks if block is not None]
 
     def catch_up(self, history: History) -> list[SiteBlock]:
@@ -85,13 +88,17 @@ class Observer(ABC, Generic[Work]):
         for observation in self._steps.get(step, ()):
             self._learn(observation)
 
-    def _refine(self, history: History, own: Observation[Work]) -> SiteBlock | None:
+    def _refine(
+        self, history: History, own: Observation[Work], insist: bool = False
+    ) -> SiteBlock | None:
         prior, table = history.prior(own.step, _PATIENCE), history[own.step].blocks
         key = self._settings.name, own.index
         others = [block.sites for other, block in table.items() if other != key]
         renewed = self._sites(own, prior, others, table[key].sites if key in table else None)
         if renewed is None:
-            return None
+            if not insist or key not in table:
+                return None
+            renewed = table[key].sites, table[key].shaped
         own.version += 1
         block = SiteBlock(self._settings.name, own.step, own.index, own.version, *renewed)
         history.put(block)
