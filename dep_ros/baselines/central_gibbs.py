@@ -16,8 +16,9 @@ from dep_ros.inference.points.gating import EDGE, build_grid, gate
 from dep_ros.inference.points.iteration import sample_tilted
 from dep_ros.inference.points.lifecycle import reportable
 from dep_ros.inference.points.sites import update_sites
+from dep_ros.inference.points.views import NO_VIEWS
 from dep_ros.inference.points.visibility import look
-from dep_ros.inference.records import NO_VIEWS, Floats, Records, join
+from dep_ros.inference.records import Floats, Records, join
 from dep_ros.tracking.estimate import Estimate, StepResult
 from dep_ros.tracking.points.coverage import field_of
 from dep_ros.tracking.points.model import PointsModel

@@ -28,6 +28,11 @@ SITE = np.dtype(
         ("jxx", np.float32),
         ("jxy", np.float32),
         ("jyy", np.float32),
+        # A radar's site has a second factor, exp(−½ js·(s − speed)²), where s is the object's
+        # speed along `bearing`. Wire version 1 leaves these out, and they are zero.
+        ("bearing", np.float32),
+        ("speed", np.float32),
+        ("js", np.float32),
     ],
     align=True,
 )
@@ -42,30 +47,9 @@ TRACK = np.dtype(
         ("log_odds", np.float64),  # of existing; for a listed object, of not being lost
         ("mean", np.float64, (4,)),
         ("covariance", np.float64, (4, 4)),
-    ],
-    align=True,
-)
-
-# A track as one scan sees it in one round, filled in stage by stage. Sorted by id. Gaussians are
-# over position at the scan's time, as (x, y, xx, xy, yy).
-VIEW = np.dtype(
-    [
-        ("id", np.int64),
-        ("prior", np.float64, (5,)),
-        ("cavity", np.float64, (5,)),
-        ("log_odds", np.float64),  # of existing, by the cavity
-        ("rate", np.float64),  # Λ
-        ("noise", np.float64),  # variance an axis
-        ("in_view", np.float64),  # chance of being inside the coverage and not behind anything
-        ("responsive", np.float64),  # chance that, being so, it returns points at all just now
-        ("weight", np.float64),  # chance that it exists and gave points: its claim against others
-        ("hopeless", np.bool_),  # too faint to be worth more rounds
-        ("tilted", np.float64, (5,)),  # given that it gave points; the mean is less the cavity's
-        ("log_evidence", np.float64),  # log Z
-        ("visible", np.float64),  # in_view · responsive, after this scan
-        ("points", np.float64),  # how many it is expected to have given, if visible
-        ("has_site", np.bool_),
-        ("site", np.float64, (5,)),  # (hx, hy, Jxx, Jxy, Jyy) about the cavity's mean
+        # How it has been moving. These don't travel: a track from a neighbour starts at zero.
+        ("agility", np.float64),  # the log of its process noise over the setting
+        ("drift", np.float64, (2,)),  # its recent corrections of velocity, whitened and fading
     ],
     align=True,
 )
@@ -75,7 +59,6 @@ FIRST_BORN_ID = 1 << 24
 
 NO_SITES = np.zeros(0, SITE)
 NO_TRACKS = np.zeros(0, TRACK)
-NO_VIEWS = np.zeros(0, VIEW)
 
 
 def join(arrays: Iterable[Records], dtype: np.dtype[Any]) -> Records:
@@ -90,7 +73,8 @@ def is_listed(record: Record) -> bool:
 
 @helper
 def is_flat(site: Record) -> bool:
-    return bool(site["jxx"] == site["jxy"] == site["jyy"] == site["hx"] == site["hy"] == 0)
+    no_slope = site["hx"] == site["hy"] == 0
+    return bool(no_slope and site["jxx"] == site["jxy"] == site["jyy"] == site["js"] == 0)
 
 
 @helper

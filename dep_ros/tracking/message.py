@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dep_ros.inference.boxes.records import BOX_SITE
 from dep_ros.inference.records import SITE
 
 WIRE_VERSION = 1  # the released one, of the `points` model
-MODEL_OF_WIRE = {1: "points", 2: "boxes"}
+DOPPLER_WIRE_VERSION = 3  # the same, with radial speeds
+MODEL_OF_WIRE = {1: "points", 2: "boxes", 3: "points"}
 # Every site record starts with `id`, `lag` and `log_scale`. The rest, its shape, is 32-bit floats.
-SITE_OF_WIRE = {1: SITE}
+SITE_OF_WIRE = {1: SITE, 2: BOX_SITE, 3: SITE}
+_RELEASED_SHAPE_SIZE = 7
 
 
 class SiteBlock(NamedTuple):
@@ -54,8 +57,10 @@ class SiteMessage(NamedTuple):
 
 @functools.cache
 def shape_size(wire_version: int) -> int:
-    """How many numbers a site has that a flat one lacks."""
-    site = SITE_OF_WIRE.get(wire_version, SITE)
+    """How many numbers a site has that a flat one lacks, of those that travel."""
+    if wire_version == WIRE_VERSION or wire_version not in SITE_OF_WIRE:
+        return _RELEASED_SHAPE_SIZE
+    site = SITE_OF_WIRE[wire_version]
     return sum(site[name].itemsize for name in (site.names or ())[3:]) // 4
 
 

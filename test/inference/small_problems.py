@@ -6,7 +6,8 @@ import numpy as np
 from scipy.stats import multivariate_normal
 
 from dep_ros.inference.points.gating import build_grid, gate
-from dep_ros.inference.records import FIRST_BORN_ID, VIEW
+from dep_ros.inference.points.views import VIEW
+from dep_ros.inference.records import FIRST_BORN_ID
 
 
 def make_views(means, covariances, rates, noises, *, responsive=1.0, log_odds=30.0):

@@ -20,7 +20,7 @@ def make_track(origin=0.0):
 
 
 def make_sites(*rows):
-    return np.array([(FIRST_BORN_ID, *row) for row in rows], SITE)
+    return np.array([(FIRST_BORN_ID, *row, 0, 0, 0)[:13] for row in rows], SITE)
 
 
 def test_fusion_is_the_product_of_the_prior_and_the_lifted_sites():
@@ -33,7 +33,7 @@ def test_fusion_is_the_product_of_the_prior_and_the_lifted_sites():
     mean, precision = track["mean"][0], np.linalg.inv(track["covariance"][0])
     shift, log_value = precision @ mean, -0.5 * mean @ precision @ mean
     log_value += 0.5 * np.linalg.slogdet(precision)[1]
-    for _, lag, scale, x, y, hx, hy, jxx, jxy, jyy in sites.tolist():
+    for _, lag, scale, x, y, hx, hy, jxx, jxy, jyy, *_ in sites.tolist():
         sight, anchor = np.hstack([np.eye(2), -lag * np.eye(2)]), np.array([x, y])
         h, j = np.array([hx, hy]), np.array([[jxx, jxy], [jxy, jyy]])
         precision, shift = precision + sight.T @ j @ sight, shift + sight.T @ (h + j @ anchor)

@@ -5,7 +5,7 @@ import pytest
 from small_scenes import NOISE, PERIOD, SENSOR, START, id_at, make_nodes, make_scans, run
 
 from dep_ros.inference.points import hot_spots
-from dep_ros.inference.records import NO_VIEWS
+from dep_ros.inference.points.views import NO_VIEWS
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
 

@@ -8,11 +8,12 @@ import math
 import numpy as np
 
 from dep_ros.base.limits import MAX_TRACKS
-from dep_ros.inference.gaussian import cholesky, probability, whiten
+from dep_ros.inference.gaussian import probability
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.points.births import Lattice, add_candidates
 from dep_ros.inference.points.fusion import fuse
 from dep_ros.inference.records import TRACK, Floats, Indices, Record, Records, find, is_listed
+from dep_ros.inference.repair import is_older, separation
 
 # A listed object's log odds of not being lost: below the first, the network looks for it anew.
 _SEARCH_BELOW = 0.0
@@ -29,27 +30,6 @@ _SAME_WHEN_ESTABLISHED = 2.0
 # Position deviations, in cells, past which an overdue track is not reported, and is ended.
 _HIDDEN_PAST = 1.0
 _ENDED_PAST = 6.0
-
-
-@helper
-def separation(a: Record, b: Record, limit: float, scratch: Floats) -> float:
-    """The squared Mahalanobis distance between two tracks, or `limit` if it is more."""
-    pa, pb, gap = a["covariance"], b["covariance"], scratch[4]
-    for i in range(4):
-        gap[i] = a["mean"][i] - b["mean"][i]
-        if gap[i] * gap[i] > limit * (pa[i, i] + pb[i, i]):
-            return limit
-    for i in range(4):
-        for j in range(i + 1):
-            scratch[i, j] = pa[i, j] + pb[i, j]
-    return min(whiten(scratch, gap), limit) if cholesky(scratch, scratch) else limit
-
-
-@helper
-def is_older(a: Record, b: Record) -> bool:
-    if is_listed(a) != is_listed(b):
-        return is_listed(a)
-    return bool(a["born"] < b["born"] or (a["born"] == b["born"] and a["id"] < b["id"]))
 
 
 @helper

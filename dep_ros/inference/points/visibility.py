@@ -6,7 +6,8 @@ import numpy as np
 
 from dep_ros.inference.gaussian import position_at, probability, square_root, store, unpack
 from dep_ros.inference.jit import helper, kernel
-from dep_ros.inference.records import VIEW, Floats, Record, Records, find, is_listed
+from dep_ros.inference.points.views import VIEW
+from dep_ros.inference.records import Floats, Record, Records, find, is_listed
 
 # A coverage in plain numbers: the region's (xmin, ymin, xmax, ymax); the sensor's (x, y), least
 # and greatest range, first bearing and span; and the nearest return in equal slices of the span.

@@ -6,8 +6,9 @@ import numpy as np
 
 from dep_ros.base.limits import MAX_PRECISION
 from dep_ros.config.settings import NodeSettings
+from dep_ros.inference import repair
 from dep_ros.inference.jit import pinned
-from dep_ros.inference.points import lifecycle, repair
+from dep_ros.inference.points import lifecycle
 from dep_ros.inference.points.births import Lattice
 from dep_ros.inference.points.iteration import Tuning
 from dep_ros.inference.points.motion import predict

@@ -10,7 +10,8 @@ from dep_ros.inference.jit import pinned
 from dep_ros.inference.points import births, hot_spots, lifecycle
 from dep_ros.inference.points.gating import NO_EDGES, build_grid
 from dep_ros.inference.points.iteration import Likelihood, iterate
-from dep_ros.inference.records import NO_SITES, NO_VIEWS, SITE, Records, join
+from dep_ros.inference.points.views import NO_VIEWS
+from dep_ros.inference.records import NO_SITES, SITE, Records, join
 from dep_ros.tracking.observer import Observation, Observer
 from dep_ros.tracking.points.coverage import field_of
 from dep_ros.tracking.points.model import PointsModel
