@@ -68,7 +68,9 @@ class BagScans:
             if tf_topics not in self._buffers:
                 self._buffers[tf_topics] = static_transforms(bag, tf_topics)
             buffer = self._buffers[tf_topics]
-            self._sources[node] = SensorSource(sensor, network.frame, buffer, healths[node])
+            self._sources[node] = SensorSource(
+                sensor, network.frame, buffer, healths[node], network.model
+            )
         self.total = sum(bag.topics[topic].count for topic in self._scan_readers)
         self.read = 0  # of the `total` scan messages
 

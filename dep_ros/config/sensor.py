@@ -23,6 +23,21 @@ class Sensor(Settings):
 
     topic: Topic = Field("points", description="A PointCloud2 or LaserScan topic.")
     noise_std: Noise = Field(description="Scatter of an object's points about its centre, m.")
+    range_std: Annotated[float, between(0, 1e6)] = Field(
+        0.0, description="Error of a point's range, m. It adds to `noise_std`."
+    )
+    bearing_std: Annotated[float, between(0, 1)] = Field(
+        0.0,
+        description="Error of a point's bearing, rad. It adds to `noise_std`, more so far away.",
+    )
+    doppler: Literal["receding", "approaching"] | None = Field(
+        None,
+        description="Which way a radar's positive Doppler speeds point. "
+        "Left out, they are not used.",
+    )
+    doppler_limit: Annotated[float, between(1e-2, 1e4)] | None = Field(
+        None, description="The speed past which a radar's Doppler wraps round, m/s."
+    )
     object_rate: Rate | None = Field(
         None, description="Points an object gives a scan. Learned if left out."
     )
@@ -60,6 +75,14 @@ class Sensor(Settings):
     remove_background: bool = Field(False, description="Learn and drop returns from fixed things.")
     stamps: Literal["header", "arrival"] = Field(
         "header", description="Take a scan's time from its header, or from when it arrives."
+    )
+    clock_offset: Annotated[float, between(-(2**32), 2**32)] = Field(
+        0.0, description="Seconds by which its header stamps run ahead of the network's clock."
+    )
+    self_correct: bool = Field(
+        False,
+        description="Let a fixed sensor mend its own pose and clock while running, "
+        "if the others show them to be wrong.",
     )
     reliability: Literal["best_effort", "reliable"] = Field(
         "best_effort", description="QoS of the subscription. `best_effort` hears any publisher."

@@ -53,8 +53,8 @@ _CELL = np.dtype(
 class Background:
     """One sensor's map of fixed things, as a table of the cells that have given returns."""
 
-    def __init__(self, noise_std: float) -> None:
-        self.movers = Movers(noise_std)
+    def __init__(self, noise_std: float, movers: Movers | None = None) -> None:
+        self._movers = movers or Movers(noise_std)
         self._cell_size = noise_std / 2
         self._keys: Keys = np.empty(0, np.int64)
         self._cells = np.empty(0, _CELL)
@@ -99,7 +99,7 @@ class Background:
         """Update the cells that have a return, and tell which of them are foreground."""
         points, still = hits["point"], self._past.share_origin_with(view)
         self._judge_fresh(hits, keys)
-        travelled, moving = self.movers.near(self._stamp, points)
+        travelled, moving = self._movers.near(self._stamp, points)
         hits["tracked"] |= travelled & hits["seemed_free"]
 
         # What was never seen empty is fixed at once, and so is what keeps blinking.

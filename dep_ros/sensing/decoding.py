@@ -1,6 +1,7 @@
 """The numbers inside ROS messages. Messages are duck-typed: rclpy's or rosbags'."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
+from dep_ros.sensing.clouds.unpacking import unpack
 
 SCAN_TYPES = ("sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan")
 POSE_TYPES = (
@@ -17,6 +19,8 @@ POSE_TYPES = (
     "nav_msgs/msg/Odometry",
 )
 TF_TYPE = "tf2_msgs/msg/TFMessage"
+
+DENSE_POINTS = 500  # a 3-D cloud with fewer is a list of detections, such as a radar's
 
 # PointField's datatypes as NumPy's.
 _FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], 1))
@@ -27,7 +31,7 @@ _LONGEST_SWEEP = 1.0  # s; a driver that claims more has its time_increment wron
 class Cloud:
     """A PointCloud2's usable points, in its own frame."""
 
-    xyz: NDArray[np.float64]  # (3, N)
+    xyz: NDArray[np.floating[Any]]  # (3, N); single precision if it is big and came so
     invalid: int
 
 
@@ -58,14 +62,46 @@ def decode(message: Any) -> Cloud | Beams:
     return _decode_laser(message) if hasattr(message, "ranges") else _decode_cloud(message)
 
 
+def cloud_columns(message: Any, names: Sequence[str]) -> NDArray[np.float64]:
+    """A PointCloud2's fields as they stand, one a row. One that it lacks is zeros."""
+    views = _field_views(message, names)
+    columns = np.zeros((len(names), int(message.height) * int(message.width)))
+    with np.errstate(invalid="ignore"):  # widening a signalling NaN
+        for row, name in enumerate(names):
+            if name in views:
+                columns[row] = views[name]
+    return columns
+
+
+def cloud_of(xyz: NDArray[np.floating[Any]]) -> Cloud:
+    """The usable points among these, (3, N)."""
+    usable = (np.abs(xyz) <= MAX_COORDINATE).all(axis=0)
+    # Lidars write a beam with no return as the origin. One point there may be a real detection.
+    at_origin = (xyz == 0).all(axis=0)
+    if np.count_nonzero(at_origin) > 1:
+        usable &= ~at_origin
+    return Cloud(xyz.compress(usable, axis=1), len(usable) - int(np.count_nonzero(usable)))
+
+
 def _decode_cloud(message: Any) -> Cloud:
+    views = list(_field_views(message, "xyz").values())
+    usual = [view.dtype == np.float32 and not view.flags.contiguous for view in views]
+    if usual != [True] * 3 or len(views[0]) < DENSE_POINTS:
+        return cloud_of(cloud_columns(message, "xyz"))
+    xyz, kept = unpack(*views)
+    return Cloud(xyz, len(views[0]) - len(kept))
+
+
+def _field_views(message: Any, names: Sequence[str]) -> dict[str, NDArray[Any]]:
+    """Those of the fields that a PointCloud2 has, uncopied unless its rows are padded."""
     rows, columns = int(message.height), int(message.width)
     point_step, row_step = int(message.point_step), int(message.row_step)
     data = np.frombuffer(message.data, np.uint8)
+    data.flags.writeable = False  # to numba, writable arrays are another type
     count = rows * columns
     _check_size(count)
     if count == 0 and data.size == 0:
-        return Cloud(np.empty((3, 0)), 0)
+        return {}
 
     # Many drivers leave row_step unset or stale. Where the points fill the data, it is not needed.
     if data.size == count * point_step:
@@ -79,21 +115,17 @@ def _decode_cloud(message: Any) -> Cloud:
     fields = {field.name: field for field in message.fields}
     if "x" not in fields or "y" not in fields:
         raise InputError(f"it needs the fields x and y, but has {list(fields)[:20]}")
-    xyz = np.zeros((3, rows, columns))
-    with np.errstate(invalid="ignore"):  # widening a signalling NaN
-        for axis, name in enumerate("xyz"):
-            if name in fields:
-                dtype = _field_type(fields[name], point_step, message.is_bigendian)
-                offset = int(fields[name].offset)
-                xyz[axis] = np.ndarray((rows, columns), dtype, data, offset, (row_step, point_step))
-    points = xyz.reshape(3, count)
-
-    usable = (np.abs(points) <= MAX_COORDINATE).all(axis=0)
-    # Lidars write a beam with no return as the origin. One point there may be a real detection.
-    at_origin = (points == 0).all(axis=0)
-    if np.count_nonzero(at_origin) > 1:
-        usable &= ~at_origin
-    return Cloud(points.compress(usable, axis=1), count - int(np.count_nonzero(usable)))
+    return {
+        name: np.ndarray(
+            (rows, columns),
+            _field_type(fields[name], point_step, message.is_bigendian),
+            data,
+            int(fields[name].offset),
+            (row_step, point_step),
+        ).reshape(count)
+        for name in names
+        if name in fields
+    }
 
 
 def _field_type(field: Any, point_step: int, big_endian: bool) -> np.dtype[Any]:

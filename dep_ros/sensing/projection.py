@@ -67,11 +67,11 @@ def project_cloud(
     cloud: Cloud, sensor: Sensor, pose: Matrix | None, *, placed: bool, dense: bool
 ) -> tuple[Points, Coverage]:
     """Place a cloud's points, unless they are `placed` already. `pose` is None if unknown."""
-    xyz = cloud.xyz
+    xyz = np.asarray(cloud.xyz, np.float64)
     if pose is not None and not placed:
         # Not a matrix product, for which BLAS would wake a thread on every core.
         xyz = np.einsum("ij,jn->in", pose[:3, :3], xyz) + pose[:3, 3:]
-    coverage = _cloud_coverage(sensor, pose)
+    coverage = cloud_coverage(sensor, pose)
     points = xyz[:2].compress(_in_band(xyz[2], sensor), axis=1).T
     if dense and pose is not None:
         # A lidar sees over low things: only what is behind a slice's farthest return is hidden.
@@ -103,7 +103,8 @@ def polar(coverage: Coverage, points: Points) -> tuple[NDArray[np.float64], NDAr
     return np.sqrt(x * x + y * y), np.where(turns < 0, turns + math.tau, turns)
 
 
-def _cloud_coverage(sensor: Sensor, pose: Matrix | None) -> Coverage:
+def cloud_coverage(sensor: Sensor, pose: Matrix | None) -> Coverage:
+    """What the settings say that a sensor at this pose sees."""
     if pose is None:
         if not (sensor.min_range or sensor.max_range or sensor.field_of_view):
             return Coverage(region=sensor.region)

@@ -4,22 +4,33 @@ from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.background import Background
-from dep_ros.sensing.cells import Points, thin
-from dep_ros.sensing.decoding import Beams, Cloud, decode, frame_name, seconds
+from dep_ros.sensing.cells import Mask, Points, thin
+from dep_ros.sensing.clouds.front_end import CloudFrontEnd
+from dep_ros.sensing.decoding import (
+    DENSE_POINTS,
+    Beams,
+    Cloud,
+    cloud_of,
+    decode,
+    frame_name,
+    seconds,
+)
 from dep_ros.sensing.locator import Locator
+from dep_ros.sensing.movers import Movers
 from dep_ros.sensing.projection import project_beams, project_cloud
+from dep_ros.sensing.sweep import Sweep, planar_sweep
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Coverage, Scan
 
 POSE_WAIT = 0.2  # s for which a scan waits for its transform
 _MOST_WAITING = 64
-_DENSE_POINTS = 500  # a 3-D cloud with fewer is a list of detections, such as a radar's
 
 
 class _Pending(NamedTuple):
@@ -32,24 +43,30 @@ class _Pending(NamedTuple):
 
 def is_dense(cloud: Cloud) -> bool:
     """Whether a cloud samples surfaces in 3-D, as a lidar or depth camera does."""
-    return cloud.xyz.shape[1] >= _DENSE_POINTS and bool(np.ptp(cloud.xyz[2]) > 0)
+    return cloud.xyz.shape[1] >= DENSE_POINTS and bool(np.ptp(cloud.xyz[2]) > 0)
 
 
 class SensorSource:
     """Decodes, places, crops, clears of background and thins one sensor's messages."""
 
     def __init__(
-        self, sensor: Sensor, frame: str, transforms: TransformBuffer, health: Health
+        self,
+        sensor: Sensor,
+        frame: str,
+        transforms: TransformBuffer,
+        health: Health,
+        model: str = "points",
     ) -> None:
         self._sensor = sensor
+        self._boxes = model == "boxes"
         self._frame = frame_name(frame)
         self._health = health
         self._locator = Locator(sensor, self._frame, transforms)
         self._pending: deque[_Pending] = deque()
-        self._background = self._new_background()
-        self._dense = bool(sensor.thin)
+        self._dense = bool(sensor.thin)  # it samples surfaces
+        self._solid = False  # and does so in 3-D
         self._unstamped = False
-        self._estimate_time = -np.inf
+        self._forget()
 
     @property
     def waiting(self) -> bool:
@@ -64,12 +81,13 @@ class SensorSource:
             warning = f"Dropped a message on {self._sensor.topic}: {error}. Check its driver."
             self._health.drop("malformed scan", warning=warning)
             return self.poll(now)
-        if returns.invalid:
-            self._health.drop("invalid point", returns.invalid)
         header_stamp, frame = seconds(message.header.stamp), frame_name(message.header.frame_id)
-        if (stamp := self._time_of(header_stamp, now)) is not None:
-            self._pending.append(_Pending(now, stamp, header_stamp, frame, returns))
-        return self.poll(now)
+        return self._add(returns, self._time_of(header_stamp, now), header_stamp, frame, now)
+
+    def add_points(self, stamp: float, points: ArrayLike, frame: str = "") -> list[Scan]:
+        """Take (N, 3) points with no message: in `frame`, or else in the sensor's own."""
+        cloud = cloud_of(np.asarray(points, np.float64).T)
+        return self._add(cloud, stamp - self._sensor.clock_offset, stamp, frame_name(frame), stamp)
 
     def add_pose(self, message: Any) -> None:
         """Take a PoseStamped, PoseWithCovarianceStamped or Odometry from `pose_topic`."""
@@ -102,27 +120,38 @@ class SensorSource:
     def observe(self, estimate: Estimate) -> None:
         """Take the node's tracks, so that the background doesn't swallow them."""
         if estimate.time < self._estimate_time:  # the tracker has started again
-            self._background = self._new_background()
+            self._forget()
         self._estimate_time = estimate.time
-        if self._background is not None:
-            self._background.movers.observe(estimate)
+        if self._sensor.remove_background:
+            self._movers.observe(estimate, self._health.correction)
 
     def reset(self) -> None:
         """Forget the background, the poses and the scans that wait."""
         self._pending.clear()
         self._locator.reset()
-        self._background = self._new_background()
-        self._estimate_time = -np.inf
+        self._forget()
 
-    def _new_background(self) -> Background | None:
-        return Background(self._sensor.noise_std) if self._sensor.remove_background else None
+    def _forget(self) -> None:
+        self._estimate_time: float = -np.inf
+        self._movers: Movers = Movers(self._sensor.noise_std)
+        self._background = Background(self._sensor.noise_std, self._movers)
+        self._clouds = CloudFrontEnd(self._sensor, self._health, self._movers)
+
+    def _add(
+        self, returns: Cloud | Beams, stamp: float | None, header: float, frame: str, now: float
+    ) -> list[Scan]:
+        if returns.invalid:
+            self._health.drop("invalid point", returns.invalid)
+        if stamp is not None:
+            self._pending.append(_Pending(now, stamp, header, frame, returns))
+        return self.poll(now)
 
     def _time_of(self, stamp: float, now: float) -> float | None:
         if self._sensor.stamps == "arrival":
             return now
         repeated, self._unstamped = self._unstamped, stamp == 0
         if stamp != 0 or (abs(now) < 1 and not repeated):
-            return stamp
+            return stamp - self._sensor.clock_offset
         if not repeated:  # one zero may be the start of a simulation, on another clock than ours
             self._health.drop("unstamped scan")
             return None
@@ -135,30 +164,52 @@ class SensorSource:
 
     def _scan(self, pending: _Pending, extrapolate: bool) -> Scan:
         try:
-            points, coverage = self._project(pending, pending.stamp, extrapolate)
+            return self._scan_placed_at(pending, pending.stamp, extrapolate)
         except NoTransformError:
             if not extrapolate or pending.header_stamp in (0, pending.stamp):
                 raise
             # A robot whose clock is off stamps its poses by the same clock as its scans.
-            points, coverage = self._project(pending, pending.header_stamp, extrapolate)
-        if self._background is not None:
-            points = points[self._background.foreground(pending.stamp, points, coverage)]
-        if self._dense and self._sensor.thin is not False:
-            points = thin(points, self._sensor.noise_std)
-        return Scan(pending.stamp, np.ascontiguousarray(points), coverage)
+            return self._scan_placed_at(pending, pending.header_stamp, extrapolate)
 
-    def _project(
-        self, pending: _Pending, stamp: float, extrapolate: bool
-    ) -> tuple[Points, Coverage]:
+    def _scan_placed_at(self, pending: _Pending, time: float, extrapolate: bool) -> Scan:
         sensor, locate = self._sensor, self._locator.locate
-        frame, returns = pending.frame, pending.returns
+        stamp, frame, returns = pending.stamp, pending.frame, pending.returns
         if isinstance(returns, Beams):
             self._dense = True
-            start = locate(frame, stamp, extrapolate)
-            end = locate(frame, stamp + returns.duration, extrapolate)
-            return project_beams(returns, sensor, start, end)
-        self._dense = self._dense or is_dense(returns)
+            start = locate(frame, time, extrapolate)
+            end = locate(frame, time + returns.duration, extrapolate)
+            return self._planar_scan(stamp, *project_beams(returns, sensor, start, end))
+        self._solid = self._solid or is_dense(returns)
+        self._dense = self._dense or self._solid
         placed = frame == self._frame
         nowhere = placed and sensor.pose is None and sensor.pose_topic is None
-        pose = None if nowhere else locate(frame, stamp, extrapolate)
-        return project_cloud(returns, sensor, pose, placed=placed, dense=self._dense)
+        pose = None if nowhere else locate(frame, time, extrapolate)
+        if pose is None and self._dense and self._boxes:
+            pose = np.eye(4)
+        if self._solid and pose is not None and (self._boxes or sensor.remove_background):
+            sweep = self._clouds.sweep(stamp, returns, pose, placed=placed)
+            if self._boxes:
+                return _segmented(sweep)
+            points = sweep.offsets[:2, sweep.foreground].T + pose[:2, 3]
+            return self._thinned(stamp, points, sweep.coverage)
+        points, coverage = project_cloud(returns, sensor, pose, placed=placed, dense=self._dense)
+        return self._planar_scan(stamp, points, coverage)
+
+    def _planar_scan(self, stamp: float, points: Points, coverage: Coverage) -> Scan:
+        foreground: Mask = np.ones(len(points), bool)
+        if self._sensor.remove_background:
+            foreground = self._background.foreground(stamp, points, coverage)
+        if self._boxes and self._dense:
+            return _segmented(planar_sweep(stamp, points, coverage, foreground))
+        return self._thinned(stamp, points[foreground], coverage)
+
+    def _thinned(self, stamp: float, points: Points, coverage: Coverage) -> Scan:
+        if self._dense and self._sensor.thin is not False:
+            points = thin(points, self._sensor.noise_std)
+        return Scan(stamp, np.ascontiguousarray(points), coverage)
+
+
+def _segmented(sweep: Sweep) -> Scan:
+    from dep_ros.sensing.segments import scan_of  # only boxes load their kernels
+
+    return scan_of(sweep)

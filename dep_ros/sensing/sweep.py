@@ -19,3 +19,12 @@ class Sweep:
     heights: NDArray[np.float32] | None  # (N,), above the ground there; None for a planar laser
     sensor_height: float = 0.0  # above the ground
     slope: tuple[float, float] = (0.0, 0.0)  # the ground's mean rise along x and y
+
+
+def planar_sweep(
+    stamp: float, points: NDArray[np.float64], coverage: Coverage, foreground: NDArray[np.bool_]
+) -> Sweep:
+    """The sweep of a laser's returns, (N, 2) in the shared frame."""
+    offsets = np.zeros((3, len(points)), np.float32)
+    offsets[:2] = (points - (coverage.origin or (0.0, 0.0))).T
+    return Sweep(stamp, coverage, offsets, foreground, None)

@@ -101,7 +101,7 @@ class TopicSurvey:
             angles = returns.angles[hit]
             xyz = returns.ranges[hit] * np.array([np.cos(angles), np.sin(angles), 0 * angles])
         else:
-            xyz = returns.xyz
+            xyz = np.asarray(returns.xyz, np.float64)
             self.is_dense = self.is_dense or is_dense(returns)
             self.is_sweep = self.is_sweep or _traces_outlines(xyz)
         self._seen += xyz.shape[1]

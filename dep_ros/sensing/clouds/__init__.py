@@ -1,0 +1,1 @@
+"""The stages that only a dense 3-D cloud needs, as numba kernels."""

@@ -1,0 +1,121 @@
+"""Learns which of a 3-D sensor's returns come from fixed things.
+
+What stands where rays have passed before has moved there. What has left its place is moving too.
+Either evidence spreads over the body that it touches, and a track that has travelled keeps its
+body in the foreground when it stops. All else is fixed, until it leaves.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dep_ros.base.limits import MAX_BACKGROUND_CELLS
+from dep_ros.inference.jit import kernel
+from dep_ros.sensing.clouds.evidence import Moment, note_arrivals, note_departures
+from dep_ros.sensing.clouds.growth import Mask, show, stir
+from dep_ros.sensing.clouds.images import Views, has_company
+from dep_ros.sensing.clouds.rays import Bins, Rays, Singles
+from dep_ros.sensing.clouds.voxels import GRID, VOXEL, Floats, Rows, enter, relink
+
+_LONGEST_TICK = 0.5  # s that one scan may stand for
+_MOVING_MEMORY = 8.0  # s; a moving sensor's poses drift, and it leaves places behind
+_STILL_MEMORY = 60.0  # s for which a voxel with no return is kept
+_TIDY_EVERY = 4.0  # s
+
+
+class CloudBackground:
+    """One sensor's voxels and views, in a frame that stands still."""
+
+    def __init__(self, size: float, width: int) -> None:
+        self.views = Views(width)
+        self._size = size
+        self._voxels = np.zeros(0, VOXEL)
+        self._grid = np.full(GRID, -1, np.int32)
+        self._count = self._scans = 0
+        self._stamp = math.inf
+        self._time = self._tidy_at = self._still_since = 0.0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def foreground(
+        self,
+        stamp: float,
+        rays: Rays,
+        chosen: Rows,
+        place: tuple[Floats, float],
+        footprints: Floats,
+        *,
+        moved: bool,
+    ) -> Rows:
+        """Learn from a scan, and tell which of the chosen rays ended on something that has moved.
+
+        `place` is the sensor's position, and the yaw of the rays' axes. `footprints` are those of
+        the tracks that have travelled.
+        """
+        now = self._advance(stamp, moved)
+        (origin, yaw), views = place, self.views
+        self._make_room(len(chosen), now)
+        voxels, grid = self._voxels, self._grid
+        views.look(rays, origin, yaw, now.time)
+        pose = np.array([*origin, math.cos(yaw), math.sin(yaw)])
+        rows, hits, self._count = enter(
+            voxels, grid, self._count, rays.offsets, rays.ranges, chosen, pose, now.size, now.scan
+        )
+        note_arrivals(voxels, hits, views.images, views.places, now)
+        heirs = note_departures(voxels, grid, self._count, views.images, views.places, now)
+        stir(voxels, grid, self._count, heirs, now)
+        shown = show(voxels, grid, self._count, hits, footprints, views.ray_area, now)
+        views.keep()
+        return _without_strays(
+            chosen, rows, shown, rays.ranges, rays.columns, rays.rows, views.nearest, now.size
+        )
+
+    def _advance(self, stamp: float, moved: bool) -> Moment:
+        tick = min(max(stamp - self._stamp, 0.01), _LONGEST_TICK)
+        self._stamp, self._scans, self._time = stamp, self._scans + 1, self._time + tick
+        if moved:
+            self._still_since = self._time
+        memory = self._time - self._still_since + _MOVING_MEMORY
+        return Moment(self._scans, self._time, tick, self._size, self._still_since, memory)
+
+    def _make_room(self, needed: int, now: Moment) -> None:
+        if now.time >= self._tidy_at or self._count > MAX_BACKGROUND_CELLS:
+            self._tidy_at = now.time + _TIDY_EVERY
+            last_hits = self._voxels["last_hit"][: self._count]
+            keep = last_hits > now.time - min(now.memory, _STILL_MEMORY)
+            if self._count > MAX_BACKGROUND_CELLS:
+                keep[np.argsort(last_hits)[: -MAX_BACKGROUND_CELLS * 3 // 4]] = False
+            if not keep.all() or not len(keep):
+                kept = self._voxels[: self._count].compress(keep)
+                self._voxels[: len(kept)] = kept
+                self._voxels[len(kept) : self._count].view(np.uint8).fill(0)
+                self._count = len(kept)
+                relink(self._voxels, self._grid, self._count)
+        if self._count + needed > len(self._voxels):
+            larger = np.zeros(2 * (self._count + needed), VOXEL)
+            larger[: self._count] = self._voxels[: self._count]
+            self._voxels = larger
+
+
+@kernel
+def _without_strays(
+    chosen: Rows,
+    voxel_rows: Rows,
+    shown: Mask,
+    ranges: Singles,
+    columns: Bins,
+    rows: Bins,
+    nearest: Singles,
+    size: float,
+) -> NDArray[np.int32]:
+    kept = np.empty(len(chosen), np.int32)
+    count = 0
+    for n in range(len(chosen)):
+        at = chosen[n]
+        if shown[voxel_rows[n]]:
+            depth = size / 2 + 0.02 * ranges[at]
+            kept[count] = at
+            count += has_company(nearest, int(columns[at]), int(rows[at]), ranges[at], depth)
+    return kept[:count]

@@ -1,0 +1,134 @@
+"""What each voxel shows of motion: something has arrived in it, or has left it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dep_ros.inference.jit import helper, kernel, pinned
+from dep_ros.sensing.clouds.images import MET, NOW, PROVED_EMPTY, SEEMED_EMPTY, TIME, ask
+from dep_ros.sensing.clouds.rays import Singles
+from dep_ros.sensing.clouds.voxels import Floats, Rows, Voxels, find, index_of
+
+_VOTES = 2  # views that must agree, since one may be a dropout
+_SEEMED_SHARE = 0.6  # of all views, where no return from behind proves it
+_VACATE = 2.0  # s for which a fixed voxel must be seen through to be free
+_VACATE_RESTLESS = 30.0
+_LAPSE = 5.0  # s unseen, after which what occupied a voxel is taken to have gone
+_FASTEST = 35.0  # m/s, of something that recedes
+_SEARCH = 3  # voxels
+
+
+class Moment(NamedTuple):
+    """The scan in hand."""
+
+    scan: int
+    time: float
+    tick: float  # since the scan before
+    size: float  # of a voxel, and the margin by which a ray must pass a point
+    still_since: float  # views from before this were taken from elsewhere
+    memory: float  # seconds; older views are not believed
+
+
+@helper
+def is_fixed(voxel: np.void, now: Moment) -> bool:
+    """Whether a voxel is background at present."""
+    return bool(voxel["fixed"] and voxel["stirred"] < now.time)
+
+
+@helper
+def beside_fixed(voxels: Voxels, grid: Rows, row: int, now: Moment) -> bool:
+    """Whether a voxel touches the background, and so may be an error of pose or a swaying twig."""
+    voxel = voxels[row]
+    for i in range(voxel["i"] - 1, voxel["i"] + 2):
+        for j in range(voxel["j"] - 1, voxel["j"] + 2):
+            for k in range(voxel["k"] - 1, voxel["k"] + 2):
+                other = find(voxels, grid, i, j, k)
+                if other >= 0 and is_fixed(voxels[other], now):
+                    return True
+    return False
+
+
+@pinned
+@kernel
+def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, now: Moment) -> None:
+    """Ask the past views whether the newly occupied voxels were empty."""
+    for row in hits:
+        voxel = voxels[row]
+        if voxel["fixed"]:
+            voxel["restless"] |= voxel["missed"] and not voxel["shown"]
+        elif not voxel["free"] and voxel["occupied"] == 0:
+            proved = met = seemed = from_here = 0
+            for slot in range(NOW + 1, len(places)):
+                if places[slot, TIME] > now.time - now.memory:
+                    x, y, z = voxel["x"], voxel["y"], voxel["z"]
+                    answer = ask(images, places, slot, x, y, z, now.size)[0]
+                    proved, met = proved + (answer == PROVED_EMPTY), met + (answer == MET)
+                    if places[slot, TIME] >= now.still_since:
+                        from_here, seemed = from_here + 1, seemed + (answer >= SEEMED_EMPTY)
+            voxel["free"] = proved >= max(_VOTES, met + 1) or (
+                seemed >= max(_VOTES, _SEEMED_SHARE * from_here)
+            )
+        voxel["last_hit"], voxel["empty"], voxel["missed"] = now.time, 0.0, False
+        voxel["occupied"] += now.tick
+
+
+@pinned
+@kernel
+def note_departures(
+    voxels: Voxels, grid: Rows, count: int, images: Singles, places: Floats, now: Moment
+) -> NDArray[np.int32]:
+    """Free the voxels that are now seen through.
+
+    What leaves a place that was never seen empty has moved, though it may be in its own shadow
+    still. Gives, for each such voxel, the row of the nearest return and whether it was fixed.
+    """
+    heirs = np.empty((count, 2), np.int32)
+    found = 0
+    enough = SEEMED_EMPTY if now.still_since < now.time - now.tick else PROVED_EMPTY
+    for row in range(count):
+        voxel = voxels[row]
+        if voxel["scan"] == now.scan or voxel["occupied"] == 0:
+            continue
+        x, y, z = voxel["x"], voxel["y"], voxel["z"]
+        answer, factor = ask(images, places, NOW, x, y, z, now.size)
+        unseen, background = now.time - voxel["last_hit"], voxel["fixed"] and not voxel["shown"]
+        if answer >= enough:
+            voxel["empty"] += now.tick
+            if not (voxel["missed"] or voxel["restless"]) and (background or not voxel["free"]):
+                heir, steps = _nearest_hit(voxels, grid, x, y, z, now)
+                voxel["missed"] = steps > 1
+                if heir < 0 and (factor - 1) * voxel["distance"] < _FASTEST * now.tick:
+                    x, y = (
+                        x + (factor - 1) * (x - places[NOW, 0]),
+                        y + (factor - 1) * (y - places[NOW, 1]),
+                    )
+                    heir, background = _nearest_hit(voxels, grid, x, y, z, now)[0], False
+                if voxel["missed"] and heir >= 0 and unseen < _VACATE:
+                    heirs[found, 0], heirs[found, 1] = heir, background
+                    found += 1
+        if voxel["fixed"] and not voxel["shown"]:
+            gone = voxel["empty"] >= (_VACATE_RESTLESS if voxel["restless"] else _VACATE)
+        else:
+            gone = unseen > _LAPSE or (voxel["empty"] > 0 and (voxel["free"] or voxel["missed"]))
+        if gone:
+            voxel["free"] |= voxel["empty"] >= _VACATE
+            voxel["fixed"] = voxel["restless"] = voxel["shown"] = False
+            voxel["occupied"] = voxel["idle"] = 0.0
+    return heirs[:found]
+
+
+@kernel
+def _nearest_hit(
+    voxels: Voxels, grid: Rows, x: float, y: float, z: float, now: Moment
+) -> tuple[int, int]:
+    """The row of a voxel that this scan hit near a point, or −1, and how many voxels off it is."""
+    i, j, k = index_of(x, y, z, now.size)
+    for steps in range(_SEARCH + 1):
+        for di in range(-steps, steps + 1):
+            for dj in range(-steps, steps + 1, 1 if abs(di) == steps else 2 * steps):
+                for dk in range(-1, 2):
+                    row = find(voxels, grid, i + di, j + dj, k + dk)
+                    if row >= 0 and voxels[row]["scan"] == now.scan:
+                        return row, steps
+    return -1, _SEARCH + 1
