@@ -12,6 +12,7 @@ _REAL_TIME = (0.8, 1.25)  # measured rates that are taken for jitter about 1
 _LEAD = 1.2  # gaps
 _FASTEST = 100.0
 _MAX_SUSPECTS = 64
+_SPACINGS, _FEWEST_SPACINGS = 16, 3  # between scans, from which the earliest next one is judged
 
 
 def _median(values: Iterable[float]) -> float:
@@ -28,16 +29,19 @@ class StampClock:
     def __init__(self, period: float) -> None:
         self.rate = 1.0
         self.newest_stamp = -math.inf  # of this node's own scans
+        self.earliest_stamp = -math.inf  # that the next may have, by the sensor's pace
         self._period = period
         self._anchor: tuple[float, float] | None = None  # (stamp time, now)
         self._last_sample: tuple[float, float] | None = None
         self._gaps: deque[float] = deque(maxlen=_RATE_SAMPLES)  # between stamps
         self._waits: deque[float] = deque(maxlen=_RATE_SAMPLES)  # between their arrivals
         self._gap = math.inf  # the usual one
+        self._spacings: deque[float] = deque(maxlen=_SPACINGS)  # between every two stamps
         self._suspects: list[tuple[Scan, float]] = []
 
     def unset(self) -> None:
-        self._anchor, self.newest_stamp = None, -math.inf
+        self._anchor = None
+        self.newest_stamp = self.earliest_stamp = -math.inf
 
     def set(self, time: float, now: float) -> None:
         self._anchor = time, now
@@ -82,10 +86,17 @@ class StampClock:
 
     def believe(self, stamp: float, now: float) -> int:
         """Follow a plausible stamp. Returns how many doubted scans this gives up on."""
+        self._spacings.append(stamp - self.newest_stamp)
         if stamp > self.newest_stamp:
             self.newest_stamp = stamp
             self.set(stamp, now)
+        if len(self._spacings) > _FEWEST_SPACINGS:
+            self.earliest_stamp = self.newest_stamp + min(self._spacings)
         return len(self.take_suspects()) if self._suspects else 0
+
+    def is_backlog(self, stamp: float, now: float) -> bool:
+        """Whether a stamp follows the last, as that of a scan that was only held up would."""
+        return self.newest_stamp < stamp < self.time(now)
 
     def doubt(self, scan: Scan, now: float) -> tuple[bool, int]:
         """Hold a scan whose stamp is far from the time. Returns whether the held scans now show
@@ -98,7 +109,7 @@ class StampClock:
         if self._suspects:
             first, first_now = self._suspects[0]
             advance, elapsed = scan.stamp - first.stamp, self.rate * (now - first_now)
-            backlog = self.newest_stamp < scan.stamp < self.time(now)
+            backlog = self.is_backlog(scan.stamp, now)
             fastest = 1.5 * elapsed if backlog else _FASTEST * elapsed + self._period
             if not 0.0 <= advance <= fastest or len(self._suspects) == _MAX_SUSPECTS:
                 dropped = len(self.take_suspects())

@@ -5,7 +5,12 @@ import random
 from collections.abc import Iterable, Sequence
 
 from dep_ros.config.settings import NodeSettings
-from dep_ros.tracking.message import SiteBlock
+from dep_ros.tracking.message import SiteBlock, SiteMessage
+
+# Steps for which links are taken to be lossy after a message went missing.
+_LOSS_IS_REMEMBERED = 50
+# Steps for which a neighbour may leave this node out of its audience while they find each other.
+_DEAF_AFTER = 10
 
 
 def random_tree(names: Sequence[str], seed: int, step: int) -> dict[str, tuple[str, ...]]:
@@ -30,11 +35,14 @@ class Links:
     """A neighbour that says nothing for a whole step is not waited for until it speaks again."""
 
     def __init__(self, settings: NodeSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self.configured: tuple[str, ...] = ()
         self.linked: tuple[str, ...] = ()  # in the current step
         self.live: tuple[str, ...] = ()
+        self.latest_step = 0  # that any neighbour has begun
         self._step = 0
+        self._steps_of_doubt = 0  # left, after a loss
+        self._ignored: dict[str, int] = {}  # steps in a row in which a neighbour didn't hear us
         self._silent: set[str] = set()
         self._heard: set[str] = set()  # since the last step ended
         self._progress: dict[str, tuple[int, int]] = {}
@@ -43,21 +51,34 @@ class Links:
         self.configure(settings.neighbours)
 
     def configure(self, names: Iterable[str]) -> None:
-        self.configured = tuple(n for n in dict.fromkeys(names) if n != self._settings.name)
+        self.configured = tuple(n for n in dict.fromkeys(names) if n != self.settings.name)
         self._silent &= set(self.configured)
+        for by_name in (self._progress, self._ignored):
+            for name in by_name.keys() - self.configured:
+                del by_name[name]
         self.open(self._step)
 
     def reset(self) -> None:
+        self.latest_step = 0
         self._progress.clear()
         self._outbox.clear()
         self._unsent.clear()
+
+    @property
+    def are_lossy(self) -> bool:
+        return self._steps_of_doubt > 0
+
+    @property
+    def deaf(self) -> tuple[str, ...]:
+        """The live neighbours that don't hear this node."""
+        return tuple(name for name in self.live if self._ignored.get(name, 0) >= _DEAF_AFTER)
 
     def at(self, step: int) -> tuple[str, ...]:
         """The neighbours in a step."""
         return self.linked if step == self._step else self._linked_at(step)
 
     def _linked_at(self, step: int) -> tuple[str, ...]:
-        settings = self._settings
+        settings = self.settings
         if not settings.random_links:
             return self.configured
         tree = random_tree(settings.nodes, settings.seed, step)
@@ -70,15 +91,29 @@ class Links:
     def close(self) -> None:
         self._silent.update(name for name in self.linked if name not in self._heard)
         self._heard.clear()
-        if self._settings.random_links:
+        self._steps_of_doubt -= self._steps_of_doubt > 0
+        if self.settings.random_links:
             # Refinements that are still under way can't reach everyone once the tree changes.
             self._outbox = {key: item for key, item in self._outbox.items() if key in self._unsent}
         self._update_live()
 
-    def hear(self, sender: str, step: int, round_: int) -> None:
+    def hear(self, message: SiteMessage, last_round: int) -> None:
+        sender, step, round_ = message.sender, message.step, message.round
         self._heard.add(sender)
-        if sender not in self._progress or self._progress[sender] < (step, round_):
+        before = self._progress.get(sender)
+        if before is None or before < (step, round_):
             self._progress[sender] = step, round_
+            if before is None or before[0] < step:
+                self.latest_step = max(self.latest_step, step)
+                if self.settings.name in message.audience:
+                    self._ignored[sender] = 0
+                elif sender in self.at(step):
+                    self._ignored[sender] = self._ignored.get(sender, 0) + 1
+                follows = before is None or round_ == 1
+            else:
+                follows = round_ in (before[1] + 1, last_round)
+            if not follows:
+                self._steps_of_doubt = _LOSS_IS_REMEMBERED
         if sender in self._silent:
             self._silent.remove(sender)
             self._update_live()
@@ -106,6 +141,8 @@ class Links:
             self._outbox[key] = block, tuple({*queued[1], *holders})
 
     def take_blocks(self) -> tuple[SiteBlock, ...]:
+        if not self._outbox:
+            return ()
         blocks = []
         for block, holders in self._outbox.values():
             for name in self.linked:

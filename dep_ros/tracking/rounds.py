@@ -7,7 +7,7 @@ from dep_ros.inference.records import NO_TRACKS, Records
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.history import History
 from dep_ros.tracking.links import Links
-from dep_ros.tracking.message import SiteMessage, serialised_size
+from dep_ros.tracking.message import SiteBlock, SiteMessage, serialised_size
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.observer import Observer
 from dep_ros.tracking.scan import Scan, box_around
@@ -15,17 +15,24 @@ from dep_ros.tracking.steps import LONGEST_GAP
 
 
 class Rounds:
-    """One unbroken run of steps. The tracker says when each thing happens."""
+    """One unbroken run of steps. The tracker says when each thing happens.
+
+    Once the sites have settled, a node numbers its message as the step's last, so that nobody
+    waits for another. From then on it sends only if there is news.
+    """
 
     def __init__(
         self, model: Model, links: Links, observer: Observer[Any], health: Health, first_step: int
     ) -> None:
         self.step = first_step - 1  # the one under way, or else the last
         self.is_open = False
-        self.round = self.bytes_sent = 0  # in that step
+        self.round = self.messages_sent = self.bytes_sent = 0  # in that step
+        self.has_settled = False
         self.history = History(model, self.step)
         self._model, self._links, self._observer, self._health = model, links, observer, health
+        self._wire_version = model.wire_version  # the widest that it has to relay
         self._has_late_scans = False
+        self._has_news = False  # since the own sites last held
         period = model.settings.period
         for number, listed in enumerate(model.settings.objects or (), start=1):
             if listed.time is not None and abs(listed.time / period - self.step) > LONGEST_GAP:
@@ -46,12 +53,14 @@ class Rounds:
         """Keep what is new in a neighbour's message, and queue it for the other neighbours."""
         history, links, name = self.history, self._links, self._model.settings.name
         holders = message.sender, *message.audience
+        self._wire_version = max(self._wire_version, message.wire_version)
         for block in message.blocks:
             if block.step < history.oldest:
                 self._health.drop("stale site")
             elif block.sensor != name:
                 ahead = history.put(block)
                 if ahead > 0:
+                    self._has_news = True
                     links.queue(block, holders, ahead == block.version)
                 elif ahead == 0:
                     links.note_holders(block, holders)
@@ -59,20 +68,37 @@ class Rounds:
             history.offer(message.step - 1, message.sender, offers)
 
     def begin(self, step: int) -> None:
-        self.step, self.is_open, self.round, self.bytes_sent = step, True, 0, 0
+        self.step, self.is_open, self.has_settled, self._has_news = step, True, False, True
+        self.round = self.messages_sent = self.bytes_sent = 0
         self.history.extend(step)
         self._observer.forget(before=self.history.oldest)
         self._links.open(step)
 
-    def send(self) -> SiteMessage:
-        """The next round's message. Only some methods pass one on without an EP iteration."""
+    @property
+    def is_idle(self) -> bool:
+        """Whether another round would do nothing."""
+        return self.has_settled and not (self._has_news or self._has_late_scans)
+
+    def send(self) -> SiteMessage | None:
+        """The next round's message, if any. Only some methods pass one on with no EP iteration."""
         model, settings, links = self._model, self._model.settings, self._links
         if self._has_late_scans:
             self._catch_up()
-        if self.round % model.messages_an_iteration == 0:
-            for block in self._observer.refine(self.history, self.step):
+        iterates = self.round % model.messages_an_iteration == 0
+        # On lossy links, sites that hold are sent again, in place of any that were lost.
+        insists = links.are_lossy and not self.has_settled
+        if iterates and (self._has_news or insists):
+            renewed = self._observer.refine(self.history, self.step, insists)
+            for block in renewed:
                 links.queue(block)
+            self._has_news = bool(renewed)
         self.round += 1
+        blocks = links.take_blocks()
+        if self.has_settled:
+            if not blocks:
+                return None
+        elif iterates and not (self._has_news or insists):
+            self.has_settled = self._is_all_said(blocks)
         offers, annex = NO_TRACKS, None
         if self.round == 1 and links.linked:
             offers, annex = model.offers(self.history.posterior(self.step - 1), self.step)
@@ -82,14 +108,15 @@ class Rounds:
             settings.period,
             model.cell_size,
             self.step,
-            self.round,
+            model.messages if self.has_settled else self.round,
             links.live,
-            links.take_blocks(),
+            blocks,
             offers,
-            model.wire_version,
+            self._wire_version,
             annex,
         )
         size = serialised_size(message)
+        self.messages_sent += 1
         self.bytes_sent += size
         self._health.bytes_sent += size
         self._health.messages_sent += 1
@@ -105,7 +132,17 @@ class Rounds:
         tracks, heard = self.history.posterior(self.step), self.history.complete
         return self._model.estimate(tracks, self.step, heard)
 
+    def _is_all_said(self, relayed: tuple[SiteBlock, ...]) -> bool:
+        """Whether every sensor's sites have come, or had time to, and none is being refined."""
+        if self.round == 1 or any(b.version > 1 and b.step == self.step for b in relayed):
+            return False
+        settings, history = self._model.settings, self.history
+        awaited = {*settings.nodes, *[sensor for sensor, _ in history[self.step - 1].blocks]}
+        if self.round > settings.diameter + len(awaited) - len(settings.nodes):
+            return True
+        return awaited.issubset([sensor for sensor, _ in history[self.step].blocks])
+
     def _catch_up(self) -> None:
-        self._has_late_scans = False
+        self._has_late_scans, self._has_news = False, True
         for block in self._observer.catch_up(self.history):
             self._links.queue(block)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from dep_ros.base.health import Health
 from dep_ros.base.limits import (
     MAX_BLOCKS_A_MESSAGE,
     MAX_NAME_LENGTH,
@@ -16,62 +17,108 @@ from dep_ros.tracking.message import MODEL_OF_WIRE, SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.steps import LAST_SECOND
 
+_GUEST_STAYS = 50  # steps after it was last heard of
+
 
 class Fault(NamedTuple):
     reason: str  # what it is counted under
     warning: str
+    cell_size: float | None = None  # the sender's, if it differs and all else agrees
 
 
 class Screen:
-    """A message with any fault is refused whole."""
+    """A message with any fault is refused whole. Of a sound one, strangers' sites are left out."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, health: Health) -> None:
+        self._model, self._health = model, health
         settings = model.settings
         self._roster = frozenset(settings.nodes)
-        self._setup = model.wire_version, settings.frame, settings.period, model.cell_size
+        self._guests: dict[str, int] = {}  # the node's count of steps when each was last heard of
+        self._versions = getattr(model, "readable_versions", (model.wire_version,))
+        self._setup = settings.frame, settings.period, model.cell_size
 
-    def check(self, message: SiteMessage, neighbours: tuple[str, ...]) -> Fault | Records:
-        """The message's fault or, if it has none, the tracks that it offers."""
+    @property
+    def guests(self) -> tuple[str, ...]:
+        """The unlisted sensors that are accepted just now."""
+        since = self._health.steps - _GUEST_STAYS
+        self._guests = {name: step for name, step in self._guests.items() if step >= since}
+        return tuple(self._guests)
+
+    def admits(self, sensor: str) -> bool:
+        """Whether a sensor is listed, or there is room for it among the guests."""
+        if sensor in self._roster:
+            return True
+        if sensor not in self._guests and len(self.guests) >= self._model.settings.guests:
+            return False
+        self._guests[sensor] = self._health.steps
+        return True
+
+    def check(
+        self, message: SiteMessage, neighbours: tuple[str, ...]
+    ) -> Fault | tuple[SiteMessage, Records]:
+        """The message's fault or, if it has none, what to take of it and the tracks it offers."""
         sender = message.sender
         if sender not in neighbours:
             advice = "but it is not a neighbour. Check `links`, or this node's `neighbours`."
             return Fault("unknown sender", f"{_name(sender)} sent sites, {advice}")
-        setup = message.wire_version, message.frame, message.period, message.cell_size
-        difference = setup != self._setup and self._difference(setup)
-        if difference := difference or self._model.disagreement(message):
-            advice = "Its sites are ignored. Give all nodes one network file and release."
-            return Fault("mismatched neighbour", f"{_name(sender)} {difference}. {advice}")
+        setup = message.frame, message.period, message.cell_size
+        agrees = setup == self._setup and message.wire_version in self._versions
+        if fault := None if agrees else self._difference(message):
+            return fault
+        if difference := self._model.disagreement(message):
+            return _mismatch(sender, difference)
         offers = self._model.offered(message) if self._is_sound(message) else None
-        if offers is None:
+        if offers is None or not self._blocks_are_sound(message):
             return _nonsense(sender)
-        return self._fault_in_blocks(message, neighbours) or offers
+        for block in message.blocks:
+            if block.sensor not in self._roster and block.sensor not in neighbours:
+                message = self._without_strangers(message, neighbours)
+                # With no known sensor behind them, the offers are the strangers' too.
+                return message, offers if message.blocks else offers[:0]
+        return message, offers
 
-    def _difference(self, setup: tuple[int, str, float, float]) -> str | None:
-        model, own = MODEL_OF_WIRE.get(setup[0]), self._model.settings.model
+    def _difference(self, message: SiteMessage) -> Fault | None:
+        sender, version = message.sender, message.wire_version
+        model, own = MODEL_OF_WIRE.get(version), self._model.settings.model
         if model not in (None, own):
-            return f"has `model: {model}`, but this node has `model: {own}`"
-        names = "wire version", "`frame`", "`period`", "`births.cell_size`"
-        for name, theirs, ours in zip(names, setup, self._setup, strict=True):
-            if isinstance(theirs, float) and isinstance(ours, float):
-                theirs = ours if math.isclose(theirs, ours, rel_tol=1e-12) else theirs
-            if theirs != ours:
-                return f"has {name} {_name(theirs)}, but this node has {_name(ours)}"
+            return _mismatch(sender, f"has `model: {model}`, but this node has `model: {own}`")
+        frame, period, cell_size = self._setup
+        if version not in self._versions:
+            return _mismatch(sender, _has("wire version", version, self._model.wire_version))
+        if message.frame != frame:
+            return _mismatch(sender, _has("`frame`", message.frame, frame))
+        if not math.isclose(message.period, period, rel_tol=1e-12):
+            return _mismatch(sender, _has("`period`", message.period, period))
+        if not math.isclose(message.cell_size, cell_size, rel_tol=1e-12):
+            fault = _mismatch(sender, _has("`births.cell_size`", message.cell_size, cell_size))
+            return fault._replace(cell_size=message.cell_size)
         return None
 
-    def _fault_in_blocks(self, message: SiteMessage, neighbours: tuple[str, ...]) -> Fault | None:
+    def _blocks_are_sound(self, message: SiteMessage) -> bool:
         latest, room = message.step + self._model.history, MAX_SITES_A_MESSAGE
         for block in message.blocks:
             sensor, step, scan, version, records, _ = block
             room -= len(records)
             in_range = step <= latest and 0 <= scan < MAX_SCANS_A_STEP and version > 0
-            if room < 0 or not (in_range and self._model.sites_are_sound(block)):
-                return _nonsense(message.sender)
-            known = sensor in self._roster or sensor in neighbours
-            if not known and (self._roster or not 0 < len(sensor) <= MAX_NAME_LENGTH):
-                text = f"relayed sites of {_name(sensor)}, which is not among `nodes`."
-                return Fault("unknown sender", f"{_name(message.sender)} {text}")
-        return None
+            is_named = 0 < len(sensor) <= MAX_NAME_LENGTH
+            if room < 0 or not (in_range and is_named and self._model.sites_are_sound(block)):
+                return False
+        return True
+
+    def _without_strangers(self, message: SiteMessage, neighbours: tuple[str, ...]) -> SiteMessage:
+        if not self._roster:
+            return message
+        blocks = []
+        for block in message.blocks:
+            if block.sensor in neighbours or self.admits(block.sensor):
+                blocks.append(block)
+            else:
+                warning = (
+                    f"{_name(message.sender)} relayed sites of {_name(block.sensor)}, which is not "
+                    "among `nodes`, so they are left out. List it, or raise `guests`."
+                )
+                self._health.drop("unknown sender", warning=warning)
+        return message._replace(blocks=tuple(blocks))
 
     def _is_sound(self, message: SiteMessage) -> bool:
         model, offers = self._model, message.tracks
@@ -82,6 +129,15 @@ class Screen:
             and len(message.audience) <= MAX_NODES
             and len(offers) <= MAX_TRACKS
         )
+
+
+def _has(setting: str, theirs: object, ours: object) -> str:
+    return f"has {setting} {_name(theirs)}, but this node has {_name(ours)}"
+
+
+def _mismatch(sender: str, difference: str) -> Fault:
+    advice = "Its sites are ignored. Give all nodes one network file and release."
+    return Fault("mismatched neighbour", f"{_name(sender)} {difference}. {advice}")
 
 
 def _nonsense(sender: str) -> Fault:

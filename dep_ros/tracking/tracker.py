@@ -14,6 +14,7 @@ from dep_ros.tracking.models import model_and_observer
 from dep_ros.tracking.rounds import Rounds
 from dep_ros.tracking.scan import Scan
 from dep_ros.tracking.screening import Fault, Screen
+from dep_ros.tracking.seniority import Seniority
 from dep_ros.tracking.steps import LAST_SECOND, LONGEST_GAP, STAMP_TOLERANCE, step_of
 
 Output = SiteMessage | StepResult
@@ -21,6 +22,10 @@ Output = SiteMessage | StepResult
 # Periods after a step's end for its last scans to arrive; and for one that is known to be coming.
 _GRACE, _LONG_GRACE = 0.1, 0.5
 _SKEW_ADVICE = "Synchronise the clocks, or set `stamps: arrival` on the sensor that is off."
+_LAG_ADVICE = "A computer is overloaded, or a link or a process stalled."
+# A neighbour that was in step this many seconds ago has fallen behind; its clock is not to blame.
+_LONGEST_LAG = 30.0
+_STEPS_TO_RECOVER = 3  # after a gap, until the tracks are reported again
 _LOAD_ADVICE = "Lengthen `period`, or lower `rounds` or `sampler.sweeps`, if this goes on."
 
 
@@ -38,24 +43,58 @@ class Tracker:
         self._model, self._observer = model_and_observer(settings, self.health)
         self._clock = StampClock(settings.period)
         self._links = Links(settings)
-        self._screen = Screen(self._model)
+        self._screen = Screen(self._model, self.health)
+        self._seniority = Seniority(settings)
         self._rounds: Rounds | None = None  # until the time is known
         self._now = self._deadline = -math.inf
-        self._answered = 0  # rounds of the open step
+        self._began = self._nominal_start = -math.inf  # of the open step
+        self._missed = 0  # its rounds that were not answered in time
         self._heard_step = 0  # of the last message in step with this node
+        self._in_step_at: dict[str, float] = {}  # when each neighbour last was
+        self._doubts_a_backlog = False
+        self._reported = self._steps_to_recover = 0  # tracks in the last result; steps left
         self._seconds = 0.0
 
     @property
     def live_neighbours(self) -> tuple[str, ...]:
         return self._links.live
 
+    @property
+    def deaf_neighbours(self) -> tuple[str, ...]:
+        """Those that this node hears, but that don't hear it."""
+        return self._links.deaf
+
+    @property
+    def cell_size(self) -> float:
+        """The spacing of the birth lattice in force."""
+        return self._model.cell_size
+
+    @property
+    def guests(self) -> tuple[str, ...]:
+        """The unlisted sensors whose sites are accepted just now."""
+        return self._screen.guests
+
+    def admits(self, name: str) -> bool:
+        """Whether a node is listed, or can be one of the guests. Ask again to keep its place."""
+        return self._screen.admits(name)
+
     def set_neighbours(self, names: Iterable[str]) -> None:
         self._links.configure(names)
+
+    def set_members(self, nodes: tuple[str, ...], diameter: int) -> None:
+        """Change who is in the network. The tracks stay."""
+        self.settings = self.settings.model_copy(update={"nodes": nodes, "diameter": diameter})
+        # A model holds only what follows from the settings, and the history holds the model.
+        vars(self._model).update(vars(model_and_observer(self.settings, Health())[0]))
+        self._screen = Screen(self._model, self.health)
+        self._links.settings = self.settings
 
     def reset(self) -> None:
         """Forget the tracks and the time. What was learned of the sensor stays."""
         self.resets += 1
         self._rounds = None
+        self._reported = 0
+        self._in_step_at.clear()
         self._clock.unset()
         self._links.reset()
         self._observer.forget()
@@ -77,13 +116,13 @@ class Tracker:
     def receive(self, message: SiteMessage, now: float) -> None:
         started = perf_counter()
         self._follow_clock(now)
-        offers = self._screen.check(message, self._links.configured)
-        if isinstance(offers, Fault):
-            self.health.drop(offers.reason, warning=offers.warning)
+        checked = self._screen.check(message, self._links.configured)
+        if isinstance(checked, Fault):
+            self._refuse(message.sender, checked)
         elif rounds := self._rounds_for(message, now):
-            self._links.hear(message.sender, message.step, message.round)
+            self._links.hear(message, self._model.messages)
             if message.sender in self._links.at(message.step):
-                rounds.merge(message, offers)
+                rounds.merge(*checked)
         self._seconds += perf_counter() - started
 
     def advance(self, now: float) -> list[Output]:
@@ -92,27 +131,30 @@ class Tracker:
         outputs: list[Output] = []
         if (rounds := self._rounds) is None:
             return outputs
-        started = perf_counter()
+        started, last_round = perf_counter(), self._model.messages
         next_is_due = self._is_due(rounds.step + 1, now)
-        while rounds.is_open or next_is_due:
+        while rounds.is_open or next_is_due or self._has_its_scans(rounds.step + 1, now):
             if not rounds.is_open:
-                rounds.begin(self._next_step(rounds, now))
-                next_is_due, self._answered = self._is_due(rounds.step + 1, now), 0
-                goes_on = True
+                self._begin(rounds, now, early=not next_is_due)
+                next_is_due, goes_on = self._is_due(rounds.step + 1, now), True
+            elif rounds.is_idle and self._links.have_answered(rounds.step, last_round):
+                goes_on = False
             elif self._links.have_answered(rounds.step, rounds.round):
-                self._answered += 1
-                # Two steps behind, a node sheds all the rounds but the first.
-                goes_on = not (next_is_due and self._is_due(rounds.step + 2, now))
+                goes_on = not (next_is_due and self._sheds_rounds(rounds, now))
             elif next_is_due or now >= self._deadline:
+                self._missed += 1
                 goes_on = not next_is_due
             else:
                 break
 
-            if goes_on and rounds.round < self._model.messages:
-                outputs.append(rounds.send())
+            if goes_on and rounds.round < last_round:
+                if (message := rounds.send()) is not None:
+                    outputs.append(message)
                 self._deadline = self._deadline_after(rounds.round, now)
             else:
-                outputs.append(self._end_step(rounds, started))
+                result = self._end_step(rounds, started)
+                if self._is_fit_to_report(result):
+                    outputs.append(result)
                 started = perf_counter()
         self._seconds += perf_counter() - started
         return outputs
@@ -152,6 +194,33 @@ class Tracker:
         complete = self._clock.newest_stamp >= step * self.settings.period - STAMP_TOLERANCE
         return complete or now >= self._start_time(step)
 
+    def _has_its_scans(self, step: int, now: float) -> bool:
+        """Whether a step that is not yet due can start, as no more of its scans will come."""
+        clock, period = self._clock, self.settings.period
+        if clock.earliest_stamp > step * period + STAMP_TOLERANCE:
+            if clock.newest_stamp > (step - 1) * period + STAMP_TOLERANCE:
+                return True
+            return self._links.latest_step >= step and clock.time(now) > (step - 1) * period
+        return self._links.latest_step >= step and self._is_following(step - 1)
+
+    def _is_following(self, step: int) -> bool:
+        """Whether the sensor is silent, so that the node takes its time from its neighbours."""
+        return self._clock.newest_stamp < (step - self._model.history) * self.settings.period
+
+    def _begin(self, rounds: Rounds, now: float, early: bool) -> None:
+        rounds.begin(self._next_step(rounds, now))
+        self._began, self._missed = now, 0
+        # Neighbours whose scans come later can't answer before then.
+        self._nominal_start = self._start_time(rounds.step) if early else now
+
+    def _sheds_rounds(self, rounds: Rounds, now: float) -> bool:
+        """Two steps behind, a node sheds the rest of its rounds, if rounds take any time."""
+        sheds = now > self._began and self._is_due(rounds.step + 2, now)
+        if sheds and rounds.round < self._model.messages and not rounds.has_settled:
+            warning = f"A step was cut short to keep up with the scans. {_LOAD_ADVICE}"
+            self.health.warn("skipped round", warning)
+        return sheds
+
     def _next_step(self, rounds: Rounds, now: float) -> int:
         """The one after the last, or the latest if the node has fallen far behind."""
         latest = math.floor(self._clock.time(now) / self.settings.period - _GRACE)
@@ -160,20 +229,50 @@ class Tracker:
             return rounds.step + 1
         warning = f"Skipped {behind} steps to catch up with the scans. {_LOAD_ADVICE}"
         self.health.drop("skipped step", behind, warning)
+        self._steps_to_recover = self._steps_to_recover or _STEPS_TO_RECOVER + 1
         return latest
 
     def _deadline_after(self, round_: int, now: float) -> float:
-        if round_ == self._model.messages > 1 and not self._answered:
+        if round_ == self._model.messages > 1 and self._missed == round_ - 1:
             return math.inf  # the links are slow, so listen until the next step is due
-        return now + self._model.deadline / self._clock.rate
+        return max(now, self._nominal_start) + self._model.deadline / self._clock.rate
 
     def _end_step(self, rounds: Rounds, started: float) -> StepResult:
-        if skipped := self._model.messages - rounds.round:
-            warning = f"A step was cut short to keep up with the scans. {_LOAD_ADVICE}"
-            self.health.drop("skipped round", skipped, warning)
+        if not rounds.has_settled and (skipped := self._model.messages - rounds.round):
+            self.health.drop("skipped round", skipped)
         estimate, live = rounds.end(), self._links.live
+        self._seniority.count_step(bool(live))
         seconds, self._seconds = self._seconds + perf_counter() - started, 0.0
-        return StepResult(estimate, rounds.round, self._answered, live, rounds.bytes_sent, seconds)
+        sent, answered = rounds.messages_sent, max(rounds.messages_sent - self._missed, 0)
+        return StepResult(estimate, sent, answered, live, rounds.bytes_sent, seconds)
+
+    def _is_fit_to_report(self, result: StepResult) -> bool:
+        """Just after a gap, tracks that are missing have not gone: they are yet to be found."""
+        count = len(result.estimate.ids)
+        if self._steps_to_recover:
+            self._steps_to_recover = self._steps_to_recover - 1 if count < self._reported else 0
+            if self._steps_to_recover:
+                self.health.drop("skipped step")
+                return False
+        self._reported = count
+        return True
+
+    def _refuse(self, sender: str, fault: Fault) -> None:
+        theirs, ours, is_tracking = fault.cell_size, self.cell_size, self._rounds is not None
+        if theirs is None or not self._seniority.yields_to(sender, theirs, ours, is_tracking):
+            self.health.drop(fault.reason, warning=fault.warning)
+            return
+        self.health.retract(fault.reason)
+        self.health.warn(
+            "lattice",
+            f"Took the running network's `births.cell_size`, {theirs!r}, from {sender}. "
+            "Put it in the network file to keep it.",
+        )
+        births = self.settings.births.model_copy(update={"cell_size": theirs})
+        self.settings = self.settings.model_copy(update={"births": births})
+        self._model, self._observer = model_and_observer(self.settings, self.health)
+        self._screen = Screen(self._model, self.health)
+        self.reset()
 
     def _rounds_for(self, message: SiteMessage, now: float) -> Rounds | None:
         """The rounds, if the message is in step with them.
@@ -183,21 +282,37 @@ class Tracker:
         rounds, period, depth = self._rounds, self.settings.period, self._model.history
         begun = (message.step + _GRACE) * period
         if rounds is not None:
-            following = self._clock.newest_stamp < (rounds.step - depth) * period
+            following = self._is_following(rounds.step)
             if rounds.step - depth <= message.step <= rounds.step + depth:
-                self._heard_step = rounds.step
-                if following and begun > self._clock.time(now):
-                    self._clock.set(begun, now)
+                self._heard_step, self._in_step_at[message.sender] = rounds.step, now
+                if following:
+                    self._follow(rounds, message, now)
                 return rounds
             skew = (message.step - rounds.step) * period
             if not following or rounds.step - self._heard_step <= depth:
-                reason, side = ("future", "ahead of") if skew > 0 else ("stale", "behind")
-                warning = f"Sites from {message.sender} are {abs(skew):.6g} s {side} this node."
-                self.health.drop(f"{reason} message", warning=f"{warning} {_SKEW_ADVICE}")
+                self._drop_skewed(message.sender, skew, now)
                 return None
             self._jump(skew)
         self._clock.set(begun, now)
         return self._start(message.step)
+
+    def _follow(self, rounds: Rounds, message: SiteMessage, now: float) -> None:
+        """A step's first messages may come a period early, but its last wait for every sensor."""
+        period, is_last = self.settings.period, message.round >= self._model.messages
+        time = (message.step - (not is_last) + _GRACE) * period
+        # Nodes with no scans at all would only hold each other back.
+        is_fresh = is_last and message.step == rounds.step and rounds.history[rounds.step].blocks
+        if is_fresh or time > self._clock.time(now):
+            self._clock.set(time, now)
+
+    def _drop_skewed(self, sender: str, skew: float, now: float) -> None:
+        since = (now - self._in_step_at.get(sender, -math.inf)) * self._clock.rate
+        margin = 2 * self._model.history * self.settings.period
+        lags = abs(skew) - margin <= since <= _LONGEST_LAG  # no lag grows faster than time passes
+        advice = f"The two were in step {since:.1f} s ago. {_LAG_ADVICE}" if lags else _SKEW_ADVICE
+        reason, side = ("future", "ahead of") if skew > 0 else ("stale", "behind")
+        warning = f"Sites from {sender} are {abs(skew):.6g} s {side} this node. {advice}"
+        self.health.drop(f"{reason} message", warning=warning)
 
     def _start(self, step: int) -> Rounds:
         self._rounds = Rounds(self._model, self._links, self._observer, self.health, step)
@@ -233,6 +348,7 @@ class Tracker:
         rounds = self._rounds or self._start(step)
         self._count_stray(self._clock.believe(scan.stamp, now))
         if step < rounds.history.oldest:
+            self._doubts_a_backlog = True
             self._count_stray(1)
         else:
             rounds.add_scan(scan, step)
@@ -241,6 +357,7 @@ class Tracker:
         skew = scan.stamp - self._clock.time(now)
         jumped, dropped = self._clock.doubt(scan, now)
         self._count_stray(dropped)
+        self._doubts_a_backlog = self._clock.is_backlog(scan.stamp, now)
         if jumped:
             if not 0 < skew <= LONGEST_GAP * self.settings.period:
                 self._jump(skew)
@@ -250,4 +367,6 @@ class Tracker:
     def _count_stray(self, scans: int) -> None:
         if scans:
             warning = f"Dropped scans whose stamps are far from the rest. {_SKEW_ADVICE}"
+            if self._doubts_a_backlog:
+                warning = f"Dropped scans that came too late to use. {_LAG_ADVICE}"
             self.health.drop("stray stamp", scans, warning)
