@@ -17,19 +17,16 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from dep_ros.config.network import Network, node_settings
-from dep_ros.interfaces.markers import MarkerBuilder, Position
-from dep_ros.interfaces.messages import (
-    cloud_message,
-    nanoseconds,
-    poses_message,
-    tracks_message,
-)
+from dep_ros.interfaces.markers import Position
+from dep_ros.interfaces.messages import cloud_message, nanoseconds, poses_message
+from dep_ros.interfaces.products import TYPES, Products
 from dep_ros.interfaces.sweeps import driver_message
 from dep_ros.interfaces.typestore import make_message, typestore
 from dep_ros.simulation.sensors import Sent
 from dep_ros.tracking.estimate import StepResult
-from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scan import Scan
 
+_RECORDED = ("tracks", "objects", "events", "markers")
 _LATCHED = Qos(
     history=QosHistory.KEEP_LAST,
     depth=1,
@@ -56,15 +53,21 @@ class BagWriter:
 
     def write(self, topic: str, time: float, message: Any, *, latched: bool = False) -> None:
         """Add a message of the typestore's."""
-        store, type_name = typestore(), message.__msgtype__
+        type_name = message.__msgtype__
+        data = typestore().serialize_cdr(message, type_name)
+        self.write_serialised(topic, time, type_name, data, latched=latched)
+
+    def write_serialised(
+        self, topic: str, time: float, type_name: str, data: Any, *, latched: bool = False
+    ) -> None:
+        """Add a message that is already bytes."""
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
                 topic,
                 type_name,
-                typestore=store,
+                typestore=typestore(),
                 offered_qos_profiles=[_LATCHED] if latched else [],
             )
-        data = store.serialize_cdr(message, type_name)
         self._writer.write(self._connections[topic], nanoseconds(time), data)
 
     def close(self) -> None:
@@ -84,20 +87,19 @@ def write_scans(folder: Path, network: Network, scans: Iterable[Sent]) -> None:
 
 
 class Recording:
-    """A run as a bag: each node's points, tracks and markers."""
+    """A run as a bag: each node's points, tracks, objects, events and markers."""
 
     def __init__(self, folder: Path, network: Network) -> None:
         self._bag = BagWriter(folder, compress=True)
         self._frame = network.frame
-        self._markers = {
-            node.name: MarkerBuilder(node, make_message) for node in node_settings(network)
-        }
-        self._coverages: dict[str, Coverage] = {}
+        self._products = {node.name: Products(node) for node in node_settings(network)}
         self._positions: dict[str, Position] = {}
+        for products in self._products.values():
+            products.positions = self._positions
 
     def add_scan(self, node: str, scan: Scan) -> None:
         """Record the points that a node's tracker was given."""
-        self._coverages[node] = scan.coverage
+        self._products[node].coverage = scan.coverage
         if scan.coverage.origin is not None:
             self._positions[node] = scan.coverage.origin
         cloud = cloud_message(make_message, scan, self._frame)
@@ -105,11 +107,12 @@ class Recording:
 
     def add_step(self, node: str, result: StepResult) -> None:
         """Record what a live node would publish for this step."""
-        estimate = result.estimate
-        tracks = tracks_message(make_message, estimate, self._frame)
-        markers = self._markers[node].build(result, self._coverages.get(node), self._positions)
-        self._bag.write(f"/{node}/tracks", estimate.time, tracks)
-        self._bag.write(f"/{node}/markers", estimate.time, markers)
+        products, time = self._products[node], result.estimate.time
+        products.count(result)
+        for topic in products.topics:
+            if topic in _RECORDED:
+                data = products.message(topic, result)
+                self._bag.write_serialised(f"/{node}/{topic}", time, TYPES[topic], data)
 
     def close(self) -> None:
         """Finish the bag."""

@@ -152,9 +152,6 @@ def node_settings(network: Network) -> list[NodeSettings]:
         cell_size = _CELL_IN_NOISE_STDS * noise
         shared["births"] = network.births.model_copy(update={"cell_size": cell_size})
         shared["adopt_lattice"] = True
-    if network.doppler_sites is None:
-        dopplers = (getattr(sensor, "doppler", None) for sensor in network.sensors.values())
-        shared["doppler_sites"] = any(doppler is not None for doppler in dopplers)
     # All of it has been checked, and checking it again for each node would be quadratic.
     return [
         NodeSettings.model_construct(**shared, name=name, sensor=sensor, neighbours=graph[name])

@@ -3,12 +3,13 @@
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from dep_ros.base.limits import MAX_NODES, MAX_ROUNDS, MAX_TRACKS
 from dep_ros.base.text import not_among
 from dep_ros.config.classes import ObjectClass, check_class_names
 from dep_ros.config.group import Settings
+from dep_ros.config.places import Corners, Lines, Obstacles, Zones
 from dep_ros.config.sensor import Sensor
 from dep_ros.config.values import (
     ClashError,
@@ -141,11 +142,6 @@ class SharedSettings(Settings):
     guests: Annotated[int, whole(0, 64)] = Field(
         0, description="How many sensors that are not listed a node accepts at a time."
     )
-    doppler_sites: bool | None = Field(
-        None,
-        description="Whether sites carry radial speeds, which takes a wire format of its own; the "
-        "same on every node. Left out, on if any sensor has `doppler`.",
-    )
     motion: Motion = Motion()
     sampler: Sampler = Sampler()
     births: Births = Births()
@@ -156,6 +152,16 @@ class SharedSettings(Settings):
         None,
         description="For `boxes`: classes that add to the usual ones or replace them.",
     )
+
+    zones: Zones = Field(
+        None, description="Polygons to count in, by name: each a list of [x, y] in `frame`."
+    )
+    lines: Lines = Field(
+        None,
+        description="Lines to count at, by name: each two [x, y] in `frame`. "
+        "Seen from the first end, forward is from left to right.",
+    )
+    obstacles: Obstacles = Obstacles()
 
     _check_class_names = field_validator("classes", mode="before")(check_class_names)
 
@@ -182,6 +188,13 @@ class SharedSettings(Settings):
             raise ClashError(("objects",), "is for `model: points`. Boxes find their own objects.")
         if self.model == "points" and self.classes is not None:
             raise ClashError(("classes",), "needs `model: boxes`. Points have no size or class.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_places(self) -> "SharedSettings":
+        for name in self.lines or ():
+            if name in (self.zones or ()):
+                raise ClashError(("lines", name), "has the name of a zone. Rename one of them.")
         return self
 
     @field_validator("objects", mode="before")
@@ -248,6 +261,11 @@ class NodeSettings(SharedSettings):
         description="On joining a running network, take its lattice in place of "
         "`births.cell_size`. A network file that leaves that out sets this.",
     )
+
+    @field_serializer("zones", "lines", when_used="json-unless-none")
+    def _flatten(self, places: dict[str, Corners]) -> dict[str, list[float]]:
+        """ROS parameters hold no lists of lists."""
+        return {name: [v for at in corners for v in at] for name, corners in places.items()}
 
     @model_validator(mode="after")
     def _check_names(self) -> "NodeSettings":

@@ -1,23 +1,27 @@
 """One node's view as rviz markers, for live topics and for bags."""
 
+import cmath
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from dep_ros.config.places import Corners
 from dep_ros.config.settings import NodeSettings
-from dep_ros.interfaces.messages import MakeMessage, header_message, time_message
-from dep_ros.interfaces.style import colour_of, ellipses_of, label_of
-from dep_ros.tracking.estimate import StepResult
+from dep_ros.interfaces import cdr
+from dep_ros.interfaces.counting import Place
+from dep_ros.interfaces.style import Colour, colour_of, ellipses_of, label_of
+from dep_ros.tracking.estimate import Estimate, StepResult
 from dep_ros.tracking.scan import Coverage
 
 Position = tuple[float, float]
 
 # visualization_msgs/Marker's constants.
 _ARROW, _CUBE, _SPHERE, _LINE_STRIP, _LINE_LIST, _TEXT = 0, 1, 2, 4, 5, 9
-_DELETE_ALL = 3
+_ADD, _DELETE_ALL = 0, 3
 
 _TRAIL_STEPS = 30
 _ARROW_SECONDS = 1.0
@@ -25,132 +29,189 @@ _LIFETIME_PERIODS = 5  # so that a dead node's markers go too
 _OPEN_REACH = 50  # how far, in noise_stds, to draw a field of view that has no range
 _SENSOR_COLOUR = (0.85, 0.88, 0.92)
 _LINK_COLOUR = (0.3, 0.85, 0.6)
+_PLACE_COLOUR = (0.95, 0.72, 0.3)
 _CIRCLE = np.exp(1j * np.linspace(0.0, math.tau, 25))
 
-
-class _Shape(NamedTuple):
-    """A marker. Places are x + iy, and `points` are relative to `place`, as rviz is float32."""
-
-    group: str
-    kind: int
-    place: complex
-    scale: tuple[float, float, float]
-    colour: tuple[float, float, float]
-    alpha: float = 1.0
-    points: Iterable[complex] = ()
-    text: str = ""
+_POINT_BYTES = 24
+_numbering = struct.Struct("<3i").pack  # id, type, action
+# Pose, scale, colour, lifetime, frame_locked and the number of points.
+_looks = struct.Struct("<10d4f8s4xI").pack
+_arrow = struct.Struct("<24x2d8x").pack
+# The empty fields between the points and the text, and after the text.
+_EMPTY = cdr.text("")
+_BEFORE_TEXT = bytes(4) + _EMPTY + bytes(8) + _EMPTY + _EMPTY + bytes(8)
+_AFTER_TEXT = _EMPTY + _EMPTY + bytes(8)
+_NO_TEXT = _BEFORE_TEXT + _EMPTY + _AFTER_TEXT
 
 
 class MarkerBuilder:
-    """Draws a node's tracks, sensor and links. It keeps the trails, so use one for each node."""
+    """Draws a node's tracks, sensor and links. It keeps the trails, so use one for each node.
 
-    def __init__(self, settings: NodeSettings, make: MakeMessage) -> None:
+    Places are x + iy, and a marker's points are relative to its place, as rviz is float32.
+    """
+
+    def __init__(self, settings: NodeSettings) -> None:
         self._settings = settings
-        self._make = make
         # The sensor's noise is the one setting that tells people from ships.
         self._unit = settings.sensor.noise_std
-        self._trails: dict[int, deque[complex]] = {}
+        self._thin = (self._unit / 4, 0.0, 0.0)
+        self._lifetime = cdr.stamp(max(1.0, _LIFETIME_PERIODS * settings.period))
+        self._trails = np.zeros((0, _TRAIL_STEPS), complex)
+        self._rows: dict[int, tuple[int, int]] = {}  # each track's row of those, and its length
         self._last_time = -math.inf
+        self._message, self._header, self._count = bytearray(), b"", 0
 
     def build(
-        self, result: StepResult, coverage: Coverage | None, positions: Mapping[str, Position]
-    ) -> Any:
-        """A MarkerArray that replaces the one before it whole.
+        self,
+        result: StepResult,
+        coverage: Coverage | None,
+        positions: Mapping[str, Position],
+        places: Sequence[Place] = (),
+    ) -> bytes:
+        """A serialised MarkerArray that replaces the one before it whole.
 
         `coverage` is the latest scan's. A link is drawn to each live neighbour in `positions`.
         """
-        shapes = [*self._tracks(result), *self._sensor(coverage or Coverage())]
-        if coverage is not None and coverage.origin is not None:
+        self._message, self._count = bytearray(cdr.START + bytes(4)), 0
+        self._header = cdr.header(result.estimate.time, self._settings.frame)
+        self._add("", _ARROW, 0j, (0, 0, 0), (0, 0, 0), action=_DELETE_ALL)
+        self._add_tracks(result.estimate)
+        if coverage is not None:
             ends = [complex(*positions[name]) for name in result.neighbours if name in positions]
-            shapes += self._links(complex(*coverage.origin), ends)
-        make, settings = self._make, self._settings
-        header = header_message(make, result.estimate.time, settings.frame)
-        lifetime = time_message(make, max(1.0, _LIFETIME_PERIODS * settings.period), "Duration")
-        markers = [make("visualization_msgs/msg/Marker", header=header, action=_DELETE_ALL)]
-        # Marker ids are 32 bits, too narrow for track ids, so they only count.
-        for number, shape in enumerate(shapes, start=1):
-            markers.append(self._marker(shape, header=header, id=number, lifetime=lifetime))
-        return make("visualization_msgs/msg/MarkerArray", markers=markers)
+            self._add_sensor(coverage, ends)
+        for place in places:
+            self._add_place(place)
+        self._message[4:8] = cdr.count(self._count)
+        return bytes(self._message)
 
-    def _tracks(self, result: StepResult) -> Iterator[_Shape]:
-        estimate, unit = result.estimate, self._unit
-        # After a reset, or a spell with nobody watching, old trails would join unrelated places.
-        if not 0 < estimate.time - self._last_time <= _TRAIL_STEPS * self._settings.period:
-            self._trails.clear()
-        self._last_time = estimate.time
-        ids = estimate.ids.tolist()
-        self._trails = {i: self._trails.get(i) or deque(maxlen=_TRAIL_STEPS) for i in ids}
-        ellipses = ellipses_of(estimate.covariances[:, :2, :2]).tolist()
-        for track_id, (x, y, vx, vy), (length, width, bearing) in zip(
-            ids, estimate.means.tolist(), ellipses, strict=True
+    def _add_tracks(self, estimate: Estimate) -> None:
+        add, unit, thin = self._add, self._unit, self._thin
+        ids, ball = estimate.ids.tolist(), (1.5 * unit,) * 3
+        places, velocities = np.ascontiguousarray(estimate.means, float).view(complex).T
+        length, width, bearing = ellipses_of(estimate.covariances[:, :2, :2]).T[..., None]
+        ellipses = _rows((length * _CIRCLE.real + 1j * width * _CIRCLE.imag) * np.exp(1j * bearing))
+        boxes = [[math.nan] * 4] * len(ids) if estimate.boxes is None else estimate.boxes.tolist()
+        for track_id, place, tip, ellipse, trail, (yaw, *size), kind in zip(
+            ids,
+            places.tolist(),
+            (_ARROW_SECONDS * velocities).tolist(),
+            ellipses,
+            self._extend_trails(estimate.time, ids, places),
+            boxes,
+            estimate.classes or [""] * len(ids),
+            strict=True,
         ):
-            place, colour, trail = complex(x, y), colour_of(track_id), self._trails[track_id]
-            trail.append(place)
-            yield _Shape("tracks", _SPHERE, place, (1.5 * unit,) * 3, colour)
-            yield self._label("labels", place, colour, label_of(track_id))
-            outline = (length * _CIRCLE.real + 1j * width * _CIRCLE.imag) * np.exp(1j * bearing)
-            yield self._line("ellipses", place, colour, 0.9, outline.tolist())
-            if len(trail) > 1:
-                yield self._line("trails", place, colour, 0.6, [past - place for past in trail])
-            tip = complex(vx, vy) * _ARROW_SECONDS
+            colour, label = colour_of(track_id), label_of(track_id)
+            add("tracks", _SPHERE, place, ball, colour)
+            height = 0.0
+            if math.isfinite(yaw + size[0] + size[1]):
+                height = size[2] = size[2] if size[2] > 0 else unit
+                add("boxes", _CUBE, place, size, colour, 0.45, z=height / 2, yaw=yaw)
+            # rviz draws a space several letters wide.
+            self._add_label("labels", place, colour, f"{label}\n{kind}" if kind else label, height)
+            add("ellipses", _LINE_STRIP, place, thin, colour, 0.9, ellipse)
+            if len(trail) > _POINT_BYTES:
+                add("trails", _LINE_STRIP, place, thin, colour, 0.6, trail)
             # A shorter arrow would be inside the track's ball.
             if abs(tip) > 0.75 * unit:
                 scale = (0.3 * unit, 0.8 * unit, min(unit, abs(tip) / 2))
-                yield _Shape("velocities", _ARROW, place, scale, colour, points=(0j, tip))
+                add("velocities", _ARROW, place, scale, colour, 1.0, _arrow(tip.real, tip.imag))
 
-    def _sensor(self, coverage: Coverage) -> Iterator[_Shape]:
+    def _extend_trails(self, time: float, ids: list[int], places: ArrayLike) -> Iterator[bytes]:
+        # After a reset, or a spell with nobody watching, old trails would join unrelated places.
+        if not 0 < time - self._last_time <= _TRAIL_STEPS * self._settings.period:
+            self._rows.clear()
+        self._last_time = time
+        before = [self._rows.get(track_id, (0, 0)) for track_id in ids]
+        trails = np.zeros((len(ids), _TRAIL_STEPS), complex)
+        if self._rows:
+            trails[:, :-1] = self._trails[[row for row, _ in before], 1:]
+        trails[:, -1] = places
+        lengths = [min(length + 1, _TRAIL_STEPS) for _, length in before]
+        self._trails, self._rows = trails, dict(zip(ids, enumerate(lengths), strict=True))
+        rows = _rows(trails - trails[:, -1:])
+        return (row[-_POINT_BYTES * length :] for row, length in zip(rows, lengths, strict=True))
+
+    def _add_sensor(self, coverage: Coverage, neighbours: list[complex]) -> None:
         if coverage.region is not None:
             left, bottom, right, top = coverage.region
-            width, height = right - left, 1j * (top - bottom)
-            corners = (0j, width, width + height, height, 0j)
-            yield self._line("coverage", complex(left, bottom), _SENSOR_COLOUR, 0.4, corners)
-        if coverage.origin is not None:
-            place = complex(*coverage.origin)
-            yield _Shape("sensor", _CUBE, place, (2 * self._unit,) * 3, _SENSOR_COLOUR)
-            yield self._label("sensor", place, _SENSOR_COLOUR, self._settings.name)
-            for outline in sector_outlines(coverage, _OPEN_REACH * self._unit):
-                yield self._line("coverage", place, _SENSOR_COLOUR, 0.4, outline)
+            corners = ((left, bottom), (right, bottom), (right, top), (left, top))
+            self._add_outline("coverage", corners, _SENSOR_COLOUR, 0.4)
+        if coverage.origin is None:
+            return
+        place, thin = complex(*coverage.origin), self._thin
+        self._add("sensor", _CUBE, place, (2 * self._unit,) * 3, _SENSOR_COLOUR)
+        self._add_label("sensor", place, _SENSOR_COLOUR, self._settings.name)
+        sector = coverage.min_range, coverage.max_range, coverage.first_bearing, coverage.span
+        for outline in _sector(*sector, _OPEN_REACH * self._unit):
+            self._add("coverage", _LINE_STRIP, place, thin, _SENSOR_COLOUR, 0.4, outline)
+        if neighbours:
+            links = b"".join(_arrow((end - place).real, (end - place).imag) for end in neighbours)
+            self._add("links", _LINE_LIST, place, thin, _LINK_COLOUR, 0.7, links)
 
-    def _links(self, place: complex, ends: list[complex]) -> Iterator[_Shape]:
-        if ends:
-            points = [point for end in ends for point in (0j, end - place)]
-            yield self._line("links", place, _LINK_COLOUR, 0.7, points)._replace(kind=_LINE_LIST)
+    def _add_place(self, place: Place) -> None:
+        corners = [complex(*corner) for corner in place.corners]
+        middle, group = sum(corners) / len(corners), "zones" if place.is_zone else "lines"
+        self._add_outline(group, place.corners, _PLACE_COLOUR, 0.9)
+        counts = f"inside:{place.occupancy}\nentered:{place.entries}"
+        if not place.is_zone:
+            counts, unit = f"forward:{place.entries}\nbackward:{place.exits}", self._unit
+            tip = cmath.rect(4 * unit, cmath.phase(corners[1] - corners[0]) - math.pi / 2)
+            scale, points = (0.3 * unit, 0.8 * unit, unit), _arrow(tip.real, tip.imag)
+            self._add(group, _ARROW, middle, scale, _PLACE_COLOUR, 0.9, points)
+        self._add_label(group, middle, _PLACE_COLOUR, f"{place.name}\n{counts}")
 
-    def _label(
-        self, group: str, place: complex, colour: tuple[float, float, float], text: str
-    ) -> _Shape:
-        beside = place + 3j * self._unit
-        return _Shape(group, _TEXT, beside, (0.0, 0.0, 2.5 * self._unit), colour, text=text)
+    def _add_outline(self, group: str, corners: Corners, colour: Colour, alpha: float) -> None:
+        place = complex(*corners[0])
+        self._add(group, _LINE_STRIP, place, self._thin, colour, alpha, _ring(corners))
 
-    def _line(
+    def _add_label(
+        self, group: str, place: complex, colour: Colour, text: str, z: float = 0.0
+    ) -> None:
+        beside, scale = place + 3j * self._unit, (0.0, 0.0, 2.5 * self._unit)
+        self._add(group, _TEXT, beside, scale, colour, text=text, z=z)
+
+    def _add(
         self,
         group: str,
+        kind: int,
         place: complex,
-        colour: tuple[float, float, float],
-        alpha: float,
-        points: Iterable[complex],
-    ) -> _Shape:
-        return _Shape(group, _LINE_STRIP, place, (self._unit / 4, 0.0, 0.0), colour, alpha, points)
+        scale: Sequence[float],
+        colour: Colour,
+        alpha: float = 1.0,
+        points: bytes = b"",
+        text: str = "",
+        z: float = 0.0,
+        yaw: float = 0.0,
+        action: int = _ADD,
+    ) -> None:
+        message = self._message
+        # Marker ids are 32 bits, too narrow for track ids, so they only count.
+        message += self._header + cdr.text(group) + _numbering(self._count, kind, action)
+        self._count += 1
+        pose = place.real, place.imag, z, 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+        looks = _looks(*pose, *scale, *colour, alpha, self._lifetime, len(points) // _POINT_BYTES)
+        cdr.add_wide(message, looks + points)
+        message += _BEFORE_TEXT + cdr.text(text) + _AFTER_TEXT if text else _NO_TEXT
 
-    def _marker(self, shape: _Shape, **fields: Any) -> Any:
-        make = self._make
 
-        def point(place: complex) -> Any:
-            return make("geometry_msgs/msg/Point", x=float(place.real), y=float(place.imag))
+def _rows(lines: ArrayLike) -> list[bytes]:
+    """Each row of x + iy as serialised Points."""
+    places = np.asarray(lines, complex)
+    xyz = np.zeros((*places.shape, 3), "<f8")
+    xyz[..., 0], xyz[..., 1] = places.real, places.imag
+    return [row.tobytes() for row in xyz]
 
-        (x, y, z), (red, green, blue) = shape.scale, shape.colour
-        upright = make("geometry_msgs/msg/Quaternion", w=1.0)
-        return make(
-            "visualization_msgs/msg/Marker",
-            ns=shape.group,
-            type=shape.kind,
-            pose=make("geometry_msgs/msg/Pose", position=point(shape.place), orientation=upright),
-            scale=make("geometry_msgs/msg/Vector3", x=x, y=y, z=z),
-            color=make("std_msgs/msg/ColorRGBA", r=red, g=green, b=blue, a=shape.alpha),
-            points=[point(place) for place in shape.points],
-            text=shape.text,
-            **fields,
-        )
+
+@lru_cache(maxsize=256)
+def _ring(corners: Corners) -> bytes:
+    return _rows([[complex(*at) - complex(*corners[0]) for at in (*corners, corners[0])]])[0]
+
+
+@lru_cache(maxsize=64)
+def _sector(near: float, far: float, first: float, span: float, open_reach: float) -> list[bytes]:
+    outlines = sector_outlines(Coverage(None, near, far, first, span), open_reach)
+    return [_rows([outline])[0] for outline in outlines]
 
 
 def sector_outlines(coverage: Coverage, open_reach: float) -> list[list[complex]]:

@@ -1,4 +1,4 @@
-"""ROS messages for scans and tracks, built alike for rclpy and for bags."""
+"""ROS messages for scans and poses, built alike for rclpy and for bags."""
 
 import math
 from array import array
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.config.network import Network
-from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Scan
 
 # Called as make("std_msgs/msg/Header", frame_id="map"); fields left out are zero or empty.
@@ -105,26 +104,3 @@ def poses_message(make: MakeMessage, network: Network, time: float) -> Any:
                 )
             )
     return make("tf2_msgs/msg/TFMessage", transforms=transforms)
-
-
-def tracks_message(make: MakeMessage, estimate: Estimate, frame: str) -> Any:
-    """An estimate as a dep_ros TrackArray."""
-    tracks = [
-        make(
-            "dep_ros/msg/Track",
-            id=track_id,
-            position=make("geometry_msgs/msg/Point", x=x, y=y),
-            velocity=make("geometry_msgs/msg/Vector3", x=vx, y=vy),
-            existence=existence,
-            covariance=covariance.flatten(),
-        )
-        for track_id, (x, y, vx, vy), existence, covariance in zip(
-            estimate.ids.tolist(),
-            estimate.means.tolist(),
-            estimate.existence.tolist(),
-            estimate.covariances,
-            strict=True,
-        )
-    ]
-    header = header_message(make, estimate.time, frame)
-    return make("dep_ros/msg/TrackArray", header=header, tracks=tracks)

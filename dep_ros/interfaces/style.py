@@ -2,9 +2,12 @@
 
 import colorsys
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+Colour = tuple[float, float, float]
 
 # 2**64 over the golden ratio: its multiples spread neighbouring ids round the hue circle.
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -13,13 +16,15 @@ _LONGEST_NUMBER = 9_999
 _STDS_HOLDING_95_PERCENT = 2.4477
 
 
-def colour_of(track_id: int) -> tuple[float, float, float]:
+@lru_cache(maxsize=4096)
+def colour_of(track_id: int) -> Colour:
     """Red, green and blue from 0 to 1, bright enough for a dark background."""
     hue = track_id * _GOLDEN % 2**64 / 2**64
     blueness = max(0.0, 1 - 6 * abs(hue - 2 / 3))  # blue looks darkest, so it is made lighter
     return colorsys.hls_to_rgb(hue, 0.62 + 0.14 * blueness, 0.85)
 
 
+@lru_cache(maxsize=4096)
 def label_of(track_id: int) -> str:
     """A listed object's number, or four characters such as KT42 that stand for a long id."""
     if 0 <= track_id <= _LONGEST_NUMBER:

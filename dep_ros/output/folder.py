@@ -18,11 +18,12 @@ from dep_ros.base.errors import InputError
 
 TRACKS = "tracks.csv"
 STEPS = "steps.csv"
+EVENTS = "events.csv"
 SCANS = "scans.jsonl"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 RECORDING = "recording"
-RUN_FILES = (TRACKS, STEPS, SCANS, SUMMARY, REPORT, RECORDING)
+RUN_FILES = (TRACKS, STEPS, EVENTS, SCANS, SUMMARY, REPORT, RECORDING)
 
 _MANIFEST = ".dep_ros.json"
 _HASHED_BYTES = 2**20  # at each end of a file; with its size, enough to notice an edit

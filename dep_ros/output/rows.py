@@ -1,16 +1,18 @@
-"""The rows of tracks.csv, and users' text as a cell."""
+"""The rows of tracks.csv and events.csv, and users' text as a cell."""
 
 import re
 from functools import lru_cache
 
 import numpy as np
 
+from dep_ros.interfaces.counting import EXIT, Event
 from dep_ros.tracking.estimate import Estimate
 
 BOX_COLUMNS = ("yaw", "length", "width", "height")
 TRACKS_HEADER = (
     f"time,node,id,x,y,vx,vy,existence,var_x,cov_xy,var_y,{','.join(BOX_COLUMNS)},class\n"
 )
+EVENTS_HEADER = "time,node,id,place,event,class,dwell\n"
 
 _TRACK = ",%d,%.5f,%.5f,%.5f,%.5f,%.6g,%.7g,%.7g,%.7g"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠](?!\d+$)")
@@ -23,6 +25,13 @@ def text_cell(text: str) -> str:
     # Where semicolons part the cells, a spreadsheet starts a new one after each.
     text = ";".join("'" + part if _FORMULA.match(part) else part for part in text.split(";"))
     return '"' + text.replace('"', '""') + '"' if re.search('[",;]', text) else text
+
+
+def event_row(start: str, event: Event) -> str:
+    """`start` is the step's time and the node's name."""
+    place, label = text_cell(event.place), text_cell(event.label)
+    dwell = f"{event.dwell:.3f}" if event.event == EXIT else ""
+    return f"{start},{event.id},{place},{event.event},{label},{dwell}\n"
 
 
 def track_rows(start: str, estimate: Estimate) -> str:

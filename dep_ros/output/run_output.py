@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 from dep_ros.base.health import Health
 from dep_ros.config.network import Network
+from dep_ros.interfaces.counting import Counter
 from dep_ros.output import folder
 from dep_ros.output.line_file import LineFile
-from dep_ros.output.rows import TRACKS_HEADER, track_rows
+from dep_ros.output.rows import EVENTS_HEADER, TRACKS_HEADER, event_row, track_rows
 from dep_ros.output.scan_log import ScanLog
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.scan import Scan
@@ -50,13 +51,16 @@ class RunOutput:
         self._method = method or network.method
         self._inputs = inputs
         self._recording: Recording | None = None
+        counted = network.sensors if network.zones or network.lines else ()
+        self._counters = {name: Counter(network) for name in counted}
         self._status = "running"
         self._span: tuple[float, float] | None = None
         self._summary_due = 0.0
 
     def __enter__(self) -> "RunOutput":
         out = self._out
-        names = [name for name in folder.RUN_FILES if self._record or name != folder.RECORDING]
+        optional = {folder.RECORDING: self._record, folder.EVENTS: bool(self._counters)}
+        names = [name for name in folder.RUN_FILES if optional.get(name, True)]
         with ExitStack() as stack, folder.writing_to(out):
             stack.enter_context(
                 folder.claim(out, names, stale=folder.RUN_FILES, inputs=self._inputs)
@@ -68,6 +72,9 @@ class RunOutput:
             self._scans = stack.enter_context(
                 closing(ScanLog(out / folder.SCANS, self._network.period))
             )
+            if self._counters:
+                self._events = stack.enter_context(closing(LineFile(out / folder.EVENTS)))
+                self._events.append(EVENTS_HEADER)
             if self._record:
                 from dep_ros.bags.writer import Recording
 
@@ -114,6 +121,8 @@ class RunOutput:
                 f"{start},{len(estimate.ids)},{result.rounds},{result.rounds_answered},"
                 f"{result.bytes_sent},{result.seconds:.6f},{neighbours}\n"
             )
+            if self._counters and (events := self._counters[node].update(estimate)):
+                self._events.append("".join(event_row(start, event) for event in events))
             first, last = self._span or (estimate.time, estimate.time)
             self._span = min(first, estimate.time), max(last, estimate.time)
             if self._recording is not None:

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from dep_ros.bags.writer import write_scans
 from dep_ros.config.network import node_settings
 from dep_ros.interfaces.markers import MarkerBuilder
 from dep_ros.interfaces.style import colour_of, ellipses_of, label_of
-from dep_ros.interfaces.typestore import make_message
+from dep_ros.interfaces.typestore import typestore
 from dep_ros.output.run_output import RunOutput
 from dep_ros.tracking.scan import Coverage
 
@@ -21,7 +22,13 @@ THREE = {1: (0, 0, 1, 0), 2**32 + 1: (5, 0, 0, 2), LONG_ID: (*UTM, 0, 0)}
 
 @pytest.fixture
 def builder():
-    return MarkerBuilder(node_settings(network_of("abc"))[0], make_message)
+    packer = MarkerBuilder(node_settings(network_of("abc"))[0])
+
+    def build(*arguments):
+        data = packer.build(*arguments)
+        return typestore().deserialize_cdr(data, "visualization_msgs/msg/MarkerArray")
+
+    return SimpleNamespace(build=build)
 
 
 def group(array, name):
@@ -62,9 +69,8 @@ def test_a_track_has_its_colour_label_arrow_ellipse_and_trail(builder):
     builder.build(step_at(1.0, {7: (9, 20, 2, 0)}), None, {})
     array = builder.build(step_at(1.5, {3: (0, 0, 0, 0), 7: (10, 20, 2, 0)}), None, {})
     colours = {m.ns: (m.color.r, m.color.g, m.color.b) for m in array.markers[1:]}
-    assert colours == dict.fromkeys(
-        ("tracks", "labels", "ellipses", "trails", "velocities"), colour_of(7)
-    )
+    groups = ("tracks", "labels", "ellipses", "trails", "velocities")
+    assert colours == dict.fromkeys(groups, pytest.approx(colour_of(7)))
     assert [marker.text for marker in group(array, "labels")] == ["3", "7"]
     assert places(*group(array, "velocities")).tolist() == [[10, 20], [12, 20]]
     assert places(*group(array, "trails")).tolist() == [[9, 20], [10, 20]]

@@ -38,7 +38,7 @@ def contents(out):
 
 
 def run(out, steps=1, **options):
-    with RunOutput(out, network_of(), {}, **options) as output:
+    with RunOutput(out, network_of(lines={"door": [[1, 0], [1, 1]]}), {}, **options) as output:
         for step in range(1, steps + 1):
             output.add_step("a", step_at(step / 2, {1: (0, 0, 0, 0)}))
 
@@ -87,6 +87,21 @@ def test_a_box_and_its_class_are_the_last_cells(tmp_path, label, cell):
     assert list(track.values())[-5:] == ["0.5000", "4.000", "2.000", "", cell]
 
 
+def test_events_are_written_for_each_node_and_names_stay_text(tmp_path):
+    network = network_of(zones={"=dock, east": [[0, 0], [4, 0], [4, 3], [0, 3]]})
+    with RunOutput(tmp_path, network, {}) as output:
+        for step in range(12):
+            for node in "ab":
+                states = {9: (step - 4.5, 1, 2, 0)}
+                output.add_step(node, step_at(step / 2, states, [(0, 1, 1, 1)], ("car",)))
+    events = rows(tmp_path / "events.csv")
+    assert list(events[0]) == ["time", "node", "id", "place", "event", "class", "dwell"]
+    assert [list(event.values()) for event in events[1:3]] == [
+        ["2.500000", "b", "9", "'=dock, east", "enter", "car", ""],
+        ["4.500000", "a", "9", "'=dock, east", "exit", "car", "2.000"],
+    ]
+
+
 @pytest.mark.parametrize(
     ("error", "status"), [(KeyboardInterrupt, "interrupted"), (RuntimeError, "failed")]
 )
@@ -96,7 +111,7 @@ def test_a_run_cut_short_keeps_its_steps_and_closes_its_bag(tmp_path, error, sta
         raise error
     assert len(rows(tmp_path / "tracks.csv")) == 1
     assert summary(tmp_path)["status"] == status
-    assert "message_count: 2" in (tmp_path / "recording" / "metadata.yaml").read_text()
+    assert "message_count: 3" in (tmp_path / "recording" / "metadata.yaml").read_text()
 
 
 WRITER = """

@@ -15,7 +15,7 @@ def network_of(names="ab", **settings):
     return parse_network({"period": 0.5, "sensors": sensors} | settings)
 
 
-def step_at(time, states, **details):
+def step_at(time, states, boxes=None, classes=None, **details):
     """`states` maps each id to x, y, vx, vy. Every position's stds are 0.4 and 0.1 m."""
     count = len(states)
     estimate = Estimate(
@@ -24,6 +24,8 @@ def step_at(time, states, **details):
         np.array(list(states.values()), dtype=float).reshape(count, 4),
         np.tile(np.diag([0.16, 0.01, 1.0, 1.0]), (count, 1, 1)),
         np.full(count, 0.75),
+        None if boxes is None else np.array(boxes, dtype=float).reshape(count, 4),
+        classes,
     )
     return StepResult(estimate, **details)
 

@@ -1,6 +1,5 @@
 """rclpy's message classes by name, and the messages that only live nodes use."""
 
-import math
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -8,11 +7,7 @@ from typing import Any
 import numpy as np
 from rclpy.serialization import deserialize_message
 
-from dep_ros.interfaces.messages import header_message
 from dep_ros.tracking.estimate import Estimate
-
-_MOVING_SIGMAS = 2.0
-_UNKNOWN_ANGLE_VARIANCE = math.pi**2 / 3  # of a uniform angle
 
 
 class MalformedMessageError(ValueError):
@@ -53,49 +48,3 @@ def estimate_of(message: Any) -> Estimate:
         covariances=np.array([track.covariance for track in tracks]).reshape(-1, 4, 4),
         existence=np.array([track.existence for track in tracks]),
     )
-
-
-def detections_message(estimate: Estimate, frame: str, size: float) -> Any:
-    """An estimate as a vision_msgs Detection3DArray: cubes that face the way they move."""
-    header = header_message(make, estimate.time, frame)
-    detections = []
-    for track_id, mean, covariance, existence in zip(
-        estimate.ids.tolist(),
-        estimate.means,
-        estimate.covariances,
-        estimate.existence.tolist(),
-        strict=True,
-    ):
-        yaw, yaw_variance = _heading(mean[2:], covariance[2:, 2:])
-        result = make("vision_msgs/msg/ObjectHypothesisWithPose")
-        result.hypothesis.score = existence
-        pose = result.pose.pose
-        pose.position.x, pose.position.y = mean[:2].tolist()
-        pose.orientation.z, pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
-        pose_covariance = np.zeros((6, 6))
-        pose_covariance[:2, :2], pose_covariance[5, 5] = covariance[:2, :2], yaw_variance
-        result.pose.covariance = pose_covariance.flatten()
-        box = make(
-            "vision_msgs/msg/BoundingBox3D",
-            center=pose,
-            size=make("geometry_msgs/msg/Vector3", x=size, y=size, z=size),
-        )
-        detections.append(
-            make(
-                "vision_msgs/msg/Detection3D",
-                header=header,
-                id=str(track_id),
-                results=[result],
-                bbox=box,
-            )
-        )
-    return make("vision_msgs/msg/Detection3DArray", header=header, detections=detections)
-
-
-def _heading(velocity: Any, covariance: Any) -> tuple[float, float]:
-    """The direction of travel and its variance. An object that may be still has none."""
-    speed_squared = float(velocity @ velocity)
-    if speed_squared <= _MOVING_SIGMAS**2 * np.trace(covariance) / 2:
-        return 0.0, _UNKNOWN_ANGLE_VARIANCE
-    across = np.array([-velocity[1], velocity[0]]) / speed_squared
-    return math.atan2(velocity[1], velocity[0]), float(across @ covariance @ across)

@@ -66,5 +66,7 @@ class Recorder:
             result = told.popleft()
             # They differ only if a burst of steps overran the publisher's queue.
             if abs(result.estimate.time - heard[0].time) < _SAME_TIME:
-                result = replace(result, estimate=heard.popleft())
+                boxes, classes = result.estimate.boxes, result.estimate.classes
+                published = replace(heard.popleft(), boxes=boxes, classes=classes)
+                result = replace(result, estimate=published)
             self._output.add_step(name, result)

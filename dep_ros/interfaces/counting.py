@@ -1,0 +1,220 @@
+"""Who enters and leaves zones, and crosses lines, from one node's tracks. See docs/counting.md."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dep_ros.config.places import Corners
+from dep_ros.config.settings import SharedSettings
+from dep_ros.tracking.estimate import Estimate
+
+ENTER, EXIT, FORWARD, BACKWARD = "enter", "exit", "forward", "backward"
+
+# Seconds, and at least as many steps.
+_PROBATION = 1.0, 3  # that a new track must last: most false ones don't
+_GRACE = 2.0, 4  # for which a lost track's place is kept for whichever takes it up
+_SWAY = 0.4  # m that someone who stands may shift, or be misplaced by
+_BAND_IN_STDS = 3.0
+_BAND_IN_LENGTHS = 0.2  # a box's centre moves as its length is learned
+_STRAYING = 0.5  # m/s by which a lost object may leave its course
+
+
+class Event(NamedTuple):
+    """A track entered or left a zone, or crossed a line."""
+
+    id: int
+    place: str
+    event: str
+    label: str = ""
+    dwell: float = 0.0
+
+
+@dataclass
+class Place:
+    """A zone or a line, and its counts. For a line, entries are crossings forward."""
+
+    name: str
+    corners: Corners
+    entries: int = 0
+    exits: int = 0
+
+    @property
+    def is_zone(self) -> bool:
+        return len(self.corners) > 2
+
+    @property
+    def occupancy(self) -> int:
+        return self.entries - self.exits if self.is_zone else 0
+
+
+class _Sighting(NamedTuple):
+    time: float
+    place: complex
+    velocity: complex
+    band: float  # how far from a boundary it must be for its side to be beyond doubt
+    depths: list[float]  # for each place: positive inside a zone, or on a line's forward side
+
+
+@dataclass
+class _Side:
+    """Where a visitor stands with one place."""
+
+    positive: bool  # as last counted
+    clear: bool  # it has been well clear of the boundary since
+    through: bool = True  # it last crossed between the line's ends, and didn't go round
+    entered: float = 0.0
+    inside: float = 0.0  # when it was last seen inside
+
+
+@dataclass
+class _Visitor:
+    """An object, under whichever id it has now. It has no sides while it is on probation."""
+
+    label: str = ""
+    path: list[_Sighting] = field(default_factory=list)  # the last counted, and those to count
+    sides: list[_Side] = field(default_factory=list)
+
+
+class Counter:
+    """Takes each of one node's estimates in turn, and returns its events."""
+
+    def __init__(self, settings: SharedSettings) -> None:
+        named = {**(settings.zones or {}), **(settings.lines or {})}
+        self.places = [Place(name, corners) for name, corners in named.items()]
+        period = settings.period
+        self._probation, self._grace = (
+            max(seconds, steps * period) - period / 2 for seconds, steps in (_PROBATION, _GRACE)
+        )
+        self._visitors: dict[int, _Visitor] = {}
+        self._time = -math.inf
+        rings = [[complex(*corner) for corner in corners] for corners in named.values()]
+        self._starts = np.array([corner for ring in rings for corner in ring])
+        self._sides = np.array([c for ring in rings for c in ring[1:] + ring[:1]]) - self._starts
+        self._firsts = np.cumsum([0, *map(len, rings)])[:-1]
+        self._are_zones = np.array([place.is_zone for place in self.places])
+
+    def update(self, estimate: Estimate) -> list[Event]:
+        """The step's events, which the places' counts now include."""
+        if not self.places:
+            return []
+        time = estimate.time
+        events: list[Event] = []
+        for number, visitor in list(self._visitors.items()):
+            if time <= self._time or time - visitor.path[-1].time > self._grace:
+                events += self._leave(number, self._visitors.pop(number))
+        self._time = time
+
+        ids = estimate.ids.tolist()
+        labels = estimate.classes or [""] * len(ids)
+        for number, label, sighting in zip(ids, labels, self._sightings(estimate), strict=True):
+            visitor = self._visitors.get(number) or self._visitors.setdefault(number, _Visitor())
+            visitor.label = label
+            visitor.path.append(sighting)
+        self._hand_over(ids)
+        for number in ids:
+            visitor = self._visitors[number]
+            if not visitor.sides and time - visitor.path[0].time >= self._probation:
+                events += self._appear(number, visitor)
+            while visitor.sides and len(visitor.path) > 1:
+                events += self._move(number, visitor)
+        return events
+
+    def _sightings(self, estimate: Estimate) -> Iterator[_Sighting]:
+        places, velocities = np.ascontiguousarray(estimate.means, float).view(complex).T
+        variances = estimate.covariances[:, 0, 0] + estimate.covariances[:, 1, 1]
+        bands = np.fmax(_SWAY, _BAND_IN_STDS * np.sqrt(variances / 2))
+        if estimate.boxes is not None:
+            bands = np.fmax(bands, _BAND_IN_LENGTHS * estimate.boxes[:, 1])
+        columns = (
+            places.tolist(),
+            velocities.tolist(),
+            bands.tolist(),
+            self._depths(places).tolist(),
+        )
+        return (_Sighting(estimate.time, *row) for row in zip(*columns, strict=True))
+
+    def _depths(self, places: NDArray[np.complex128]) -> NDArray[np.float64]:
+        """(tracks, places): the distance to each boundary, signed."""
+        offsets = places[:, None] - self._starts
+        # In each side's own terms it runs from 0 to 1, and its left is imaginary.
+        own, lengths = offsets / self._sides, abs(self._sides)
+        distances = abs(own - own.real.clip(0, 1)) * lengths
+        straddles = (offsets.imag >= 0) != (offsets.imag >= self._sides.imag)
+        to_the_east = straddles & ((own.imag > 0) == (self._sides.imag > 0))
+        inside = np.logical_xor.reduceat(to_the_east, self._firsts, axis=1)
+        nearest = np.minimum.reduceat(distances, self._firsts, axis=1)
+        rightwards = -(own.imag * lengths)[:, self._firsts]
+        return np.where(self._are_zones, np.where(inside, nearest, -nearest), rightwards)
+
+    def _hand_over(self, ids: list[int]) -> None:
+        """Give each lost visitor to the nearest new track that is about where it should be."""
+        new = [number for number in ids if not self._visitors[number].sides]
+        pairs = []
+        for old in self._visitors.keys() - set(ids) if new else ():
+            last = self._visitors[old].path[-1]
+            away = self._time - last.time
+            for number in new:
+                now = self._visitors[number].path[-1]
+                miss = abs(now.place - last.place - away * (last.velocity + now.velocity) / 2)
+                if miss < last.band + now.band + _STRAYING * away:
+                    pairs.append((not self._visitors[old].sides, miss, old, number))
+        for _, _, old, number in sorted(pairs):
+            if old in self._visitors and number in new:
+                new.remove(number)
+                visitor, heir = self._visitors.pop(old), self._visitors[number]
+                visitor.path += [now for now in heir.path if now.time > visitor.path[-1].time]
+                visitor.label = heir.label
+                self._visitors[number] = visitor
+
+    def _appear(self, number: int, visitor: _Visitor) -> Iterator[Event]:
+        first = visitor.path[0]
+        for place, depth in zip(self.places, first.depths, strict=True):
+            side = _Side(depth > 0, abs(depth) > first.band, True, first.time, first.time)
+            visitor.sides.append(side)
+            if place.is_zone and side.positive:
+                yield _counted(number, visitor, place, side)
+
+    def _move(self, number: int, visitor: _Visitor) -> Iterator[Event]:
+        """A crossing counts at once; the next only when it has been clear on one side."""
+        before, now = visitor.path.pop(0), visitor.path[0]
+        for place, side, was, depth in zip(
+            self.places, visitor.sides, before.depths, now.depths, strict=True
+        ):
+            positive, clear = depth > 0, abs(depth) > now.band
+            if positive:
+                side.inside = now.time
+            if positive != (was > 0) and not place.is_zone:
+                crossing = before.place + (now.place - before.place) * was / (was - depth)
+                start, end = (complex(*corner) for corner in place.corners)
+                side.through = 0 <= ((crossing - start) / (end - start)).real <= 1
+            if positive == side.positive:
+                side.clear |= clear
+            elif side.clear or clear:
+                side.positive, side.clear = positive, clear
+                if positive:
+                    side.entered = now.time
+                else:
+                    side.inside = max(side.inside, now.time if was > 0 else 0)
+                if side.through:
+                    yield _counted(number, visitor, place, side)
+
+    def _leave(self, number: int, visitor: _Visitor) -> Iterator[Event]:
+        for place, side in zip(self.places, visitor.sides, strict=False):
+            if place.is_zone and side.positive:
+                side.positive = False
+                yield _counted(number, visitor, place, side)
+
+
+def _counted(number: int, visitor: _Visitor, place: Place, side: _Side) -> Event:
+    """The event of a visitor's having come to this side."""
+    place.entries += side.positive
+    place.exits += not side.positive
+    if not place.is_zone:
+        return Event(number, place.name, FORWARD if side.positive else BACKWARD, visitor.label)
+    if side.positive:
+        return Event(number, place.name, ENTER, visitor.label)
+    return Event(number, place.name, EXIT, visitor.label, side.inside - side.entered)
