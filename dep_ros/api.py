@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,9 +24,13 @@ from dep_ros.scoring import gospa as metric
 from dep_ros.sensing.decoding import Cloud
 from dep_ros.sensing.poses import setting_matrix
 from dep_ros.sensing.projection import covers, project_cloud
+from dep_ros.sensing.source import SensorSource
+from dep_ros.sensing.transforms import TransformBuffer
 from dep_ros.simulation import scenarios
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Coverage, Scan
+
+_Given = tuple[float, str, Scan | NDArray[Any]]  # time, node, and a scan or a raw cloud
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,9 @@ class Scenario:
     times: list[float]
     truth: list[Floats]  # the objects' positions, (K, 2), at each of `times`
     cutoff: float
+    boxes: list[Floats] | None = None  # (K, 4) beside `truth`: yaw, length, width, height
+    classes: list[list[str]] | None = None
+    region: tuple[float, float, float, float] | None = None  # that is scored
 
 
 @dataclass(frozen=True)
@@ -63,7 +70,8 @@ def track(
 ) -> dict[str, NodeRun]:
     """Run a network on each sensor's (time, points) and return each node's run, by name.
 
-    `network` is a network file, or a dict with its keys. Points are (M, 2), in the shared frame.
+    `network` is a network file, or a dict with its keys. Points are in the shared frame:
+    (M, 2) as the tracker takes them, or (M, 3) for a whole cloud, with its ground and background.
     `method`, `rounds` and `seed` replace the network's. The method `kalman` needs `origins`: for
     each scan, each point's place in `objects`, or −1 for clutter.
     """
@@ -81,14 +89,19 @@ def track(
         raise InputError("The method `kalman` needs `origins`, and no other method takes them.")
 
     healths = {name: Health() for name in checked.sensors}
-    stream, sources = _stream(checked, scans, origins, healths)
+    given, sources = _stream(checked, scans, origins, healths)
+    clouds = {name for _, name, seen in given if not isinstance(seen, Scan)}
+    front_ends = {name: _front_end(checked, name, healths[name]) for name in clouds}
+    stream = _sensed(given, front_ends, checked.frame)
     if origins is None:
         results = run_method(method, checked, stream, rounds=_plain(rounds), healths=healths)
     else:
-        results = run_kalman(node_settings(checked), stream, sources)
+        results = run_kalman(node_settings(checked), list(stream), sources)
     estimates: dict[str, list[Estimate]] = {name: [] for name in healths}
     for name, result in results:
         estimates[name].append(result.estimate)
+        if name in front_ends:
+            front_ends[name].observe(result.estimate)
     return {
         name: NodeRun(
             estimates[name], h.messages_sent, h.bytes_sent, dict(h.dropped), [*h.warnings.values()]
@@ -107,13 +120,17 @@ def simulate(
 ) -> Scenario:
     """Draw the run that `dep-ros simulate` would write."""
     run = scenarios.simulate(name, seed, sensors=sensors, links=links, steps=steps)
+    truth = run.truth.at(run.times)
     scenario = Scenario(
         run.network.model_dump(mode="json", exclude_unset=True, exclude_none=True),
         {name: [] for name in run.network.sensors},
         {name: [] for name in run.network.sensors},
         run.times,
-        [objects.positions for objects in run.truth.at(run.times)],
+        [now.positions for now in truth],
         run.cutoff,
+        [now.boxes for now in truth if now.boxes is not None] or None,
+        [now.classes.tolist() for now in truth if now.classes is not None] or None,
+        run.box,
     )
     for (_, node, scan), origins in zip(run.scans, run.origins, strict=True):
         scenario.scans[node].append((scan.stamp, scan.points))
@@ -138,17 +155,22 @@ def _stream(
     scans: Mapping[str, Iterable[tuple[float, ArrayLike]]],
     origins: Mapping[str, Sequence[ArrayLike]] | None,
     healths: Mapping[str, Health],
-) -> tuple[list[tuple[float, str, Scan]], list[Indices]]:
+) -> tuple[list[_Given], list[Indices]]:
     """All the scans in order of time, cut to their coverage, and the origins of what is left."""
     if not isinstance(scans, Mapping) or not all(isinstance(s, Iterable) for s in scans.values()):
         raise InputError("`scans` must map each sensor's name to a list of (time, points).")
-    found = []
+    found: list[tuple[_Given, Indices]] = []
     for name, own in scans.items():
         if name not in network.sensors:
             raise InputError(f"`scans` names {not_among(str(name), network.sensors, 'sensors')}")
         coverage = _coverage(network.sensors[name])
         for index, item in enumerate(own):
             time, points = _timed_points(item, f"scans[{name!r}][{index}]")
+            if points.shape[1] == 3:
+                if origins is not None:
+                    raise InputError("The method `kalman` takes (M, 2) points, not 3-D clouds.")
+                found.append(((time, name, points), np.empty(0, np.int64)))
+                continue
             kept = np.asarray((abs(points) <= MAX_COORDINATE).all(axis=1))
             if not kept.all():
                 healths[name].drop("invalid point", int((~kept).sum()))
@@ -163,6 +185,25 @@ def _stream(
     return [scan for scan, _ in found], [sources for _, sources in found]
 
 
+def _front_end(network: Network, name: str, health: Health) -> SensorSource:
+    sensor = network.sensors[name].model_copy(update={"pose_topic": None})
+    if sensor.pose is None and network.model == "boxes":
+        raise InputError(
+            f"The sensor `{name}` needs a `pose`: boxes are fitted to where its rays went. "
+            "Give [x, y, z, roll, pitch, yaw] in the shared frame."
+        )
+    return SensorSource(sensor, network.frame, TransformBuffer(), health, network.model)
+
+
+def _sensed(
+    given: Iterable[_Given], front_ends: Mapping[str, SensorSource], frame: str
+) -> Iterator[tuple[float, str, Scan]]:
+    """Lazily, since a front end learns from the tracks so far what is not background."""
+    for time, name, seen in given:
+        scans = [seen] if isinstance(seen, Scan) else front_ends[name].add_points(time, seen, frame)
+        yield from ((time, name, scan) for scan in scans)
+
+
 def _coverage(sensor: Sensor) -> Coverage:
     """That of any sparse cloud from the sensor."""
     pose = None if sensor.pose is None else setting_matrix(sensor.pose)
@@ -175,21 +216,27 @@ def _timed_points(item: Any, where: str) -> tuple[float, Floats]:
     time = item[0]
     if not isinstance(time, numbers.Real) or not abs(float(time)) < 2**32:
         raise InputError(f"The time of {where} is {time!r:.40}. Give seconds, as one number.")
-    points = _positions(item[1], f"The points of {where}")
+    points = _positions(item[1], f"The points of {where}", or_clouds=True)
     if len(points) > MAX_CLOUD_POINTS:
         raise InputError(f"{where} has {len(points):,} points; the limit is {MAX_CLOUD_POINTS:,}.")
     return float(time), points
 
 
-def _positions(values: ArrayLike, what: str) -> Floats:
+def _positions(values: ArrayLike, what: str, or_clouds: bool = False) -> Floats:
     try:
         array: Any = np.ma.asarray(values)
     except ValueError:
         raise InputError(f"{what} must be an (N, 2) array; the rows differ in length.") from None
     if array.dtype.kind not in "fiu":
         raise InputError(f"{what} must be an (N, 2) array of real numbers, not of {array.dtype}.")
+    if or_clouds and array.ndim == 2 and array.shape[1] == 3:
+        # Clouds are large, so they are not copied.
+        return np.asarray((array if array.dtype.kind == "f" else 1.0 * array).filled(np.nan))
     if array.shape != (0,) and (array.ndim != 2 or array.shape[1] != 2):
-        raise InputError(f"{what} must be (N, 2), a row of x and y each, not {array.shape}.")
+        clouds = " A whole cloud is (N, 3)." if or_clouds else ""
+        raise InputError(
+            f"{what} must be (N, 2), a row of x and y each, not {array.shape}.{clouds}"
+        )
     return np.asarray(array.astype(np.float64).filled(np.nan)).reshape(-1, 2)
 
 

@@ -1,11 +1,15 @@
 """What several commands share: arguments, options and the progress bar."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from dep_ros.config.network import Network
 
 BagArgument = Annotated[
     Path,
@@ -28,9 +32,23 @@ CutoffOption = Annotated[
 ]
 
 
+def compile_kernels(network: "Network") -> None:
+    """Now, under a progress bar, and so only once for all the nodes."""
+    from dep_ros.sensing.warm_up import warm_up as warm_up_sensing
+    from dep_ros.tracking.warm_up import warm_up
+
+    with progress_bar("Compiling", None):
+        warm_up(network.model)
+        for sensor in {s.remove_background: s for s in network.sensors.values()}.values():
+            warm_up_sensing(network.model, sensor)
+
+
 @contextmanager
 def progress_bar(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal's stderr, and nothing elsewhere. Call what it yields with work done."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
     from rich.console import Console
     from rich.progress import (
         BarColumn,

@@ -22,6 +22,7 @@ from dep_ros.cli.options import (
     OutOption,
     RecordOption,
     TruthOption,
+    compile_kernels,
     progress_bar,
 )
 from dep_ros.cli.outcome import Outcome
@@ -62,7 +63,6 @@ def play(
     from dep_ros.output.run_output import RunOutput
     from dep_ros.ros.launching.domain import private_domain
     from dep_ros.ros.playback.replay import Replay
-    from dep_ros.tracking.warm_up import warm_up
 
     healths = {name: Health() for name in network.sensors}
     inputs = [each for each in (path, outcome.truth, *other_inputs) if each is not None]
@@ -74,8 +74,7 @@ def play(
 
     with node_failures(), Bag(path) as bag, private_domain() as domain:
         playback = Replay(bag, network)
-        with progress_bar("Compiling", None):
-            warm_up(network.model)  # once here, and not in every node
+        compile_kernels(network)
         with stop_requests() as stop, output, progress_bar("Playing", bag.end - bag.start) as done:
             nodes = ", ".join(healths)
             print(f"Starting {nodes} on loopback, with ROS_DOMAIN_ID={domain}.", file=sys.stderr)

@@ -57,7 +57,9 @@ class SweepScans:
     ) -> None:
         healths = healths or {name: Health() for name in network.sensors}
         self._sources = {
-            name: SensorSource(sensor, network.frame, TransformBuffer(), healths[name])
+            name: SensorSource(
+                sensor, network.frame, TransformBuffer(), healths[name], network.model
+            )
             for name, sensor in network.sensors.items()
         }
         # Cast now, so that whoever times the tracking doesn't time the simulation.

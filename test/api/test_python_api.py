@@ -95,7 +95,7 @@ def test_any_form_of_the_same_points_in_any_order_of_scans(points, invalid):
         ({"scans": {"lidar": [POINTS]}}, r"scans\['lidar'\]\[0\] must be a pair"),
         ({"scans": {"lidar": [(np.nan, POINTS)]}}, "Give seconds"),
         ({"scans": {"lidar": [(1.7e18, POINTS)]}}, "Give seconds"),
-        ({"scans": {"lidar": [(1, np.zeros((4, 3)))]}}, r"not \(4, 3\)"),
+        ({"scans": {"lidar": [(1, np.zeros((4, 4)))]}}, r"not \(4, 4\)"),
         ({"scans": {"lidar": [(1, [[1, 2], [3]])]}}, "rows differ in length"),
         ({"scans": {"lidar": [(1, [["1", "2"]])]}}, "real numbers"),
         ({"method": "kalmann"}, "Did you mean `kalman`"),
