@@ -21,6 +21,7 @@ from dep_ros.base.health import Health
 from dep_ros.base.text import listing, suggest
 from dep_ros.config.network import Network
 from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE
+from dep_ros.sensing.readings_types import register_report_types
 
 _KINDS = "a ROS 1 .bag, a rosbag2 folder, or a lone .mcap or .db3"
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -222,4 +223,5 @@ def _standard_types(store: Stores) -> Typestore:
     types = get_typestore(store)
     if TF_TYPE not in types.types:
         types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF_TYPE))
+    register_report_types(types, ros1=store == Stores.ROS1_NOETIC)
     return types

@@ -21,7 +21,10 @@ from dep_ros.config.values import (
 class Sensor(Settings):
     """One sensor: where its points come from, what it can see and how noisy it is."""
 
-    topic: Topic = Field("points", description="A PointCloud2 or LaserScan topic.")
+    topic: Topic = Field(
+        "points",
+        description="A PointCloud2, LaserScan, Detection3DArray, PoseArray or RadarScan topic.",
+    )
     noise_std: Noise = Field(description="Scatter of an object's points about its centre, m.")
     range_std: Annotated[float, between(0, 1e6)] = Field(
         0.0, description="Error of a point's range, m. It adds to `noise_std`."

@@ -12,7 +12,13 @@ from dep_ros.base.errors import InputError
 from dep_ros.base.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
 from dep_ros.sensing.clouds.unpacking import unpack
 
-SCAN_TYPES = ("sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan")
+SCAN_TYPES = (
+    "sensor_msgs/msg/PointCloud2",
+    "sensor_msgs/msg/LaserScan",
+    "vision_msgs/msg/Detection3DArray",
+    "geometry_msgs/msg/PoseArray",
+    "radar_msgs/msg/RadarScan",
+)
 POSE_TYPES = (
     "geometry_msgs/msg/PoseStamped",
     "geometry_msgs/msg/PoseWithCovarianceStamped",

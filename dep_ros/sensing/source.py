@@ -1,6 +1,7 @@
 """One sensor's messages in, scans out: the same for a bag and for a live node."""
 
 from collections import deque
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,10 @@ from dep_ros.sensing.decoding import (
     frame_name,
     seconds,
 )
+from dep_ros.sensing.detections import ReportReader, Reports
 from dep_ros.sensing.locator import Locator
 from dep_ros.sensing.movers import Movers
-from dep_ros.sensing.projection import project_beams, project_cloud
+from dep_ros.sensing.projection import cloud_coverage, project_beams, project_cloud
 from dep_ros.sensing.sweep import Sweep, planar_sweep
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
 from dep_ros.tracking.estimate import Estimate
@@ -38,7 +40,7 @@ class _Pending(NamedTuple):
     stamp: float
     header_stamp: float
     frame: str
-    returns: Cloud | Beams
+    returns: Cloud | Beams | Reports
 
 
 def is_dense(cloud: Cloud) -> bool:
@@ -76,7 +78,7 @@ class SensorSource:
     def add_message(self, message: Any, now: float) -> list[Scan]:
         """Take a PointCloud2 or LaserScan, and return the scans that are ready."""
         try:
-            returns = decode(message)
+            returns = self._reader.decode(message) or decode(message)
         except InputError as error:
             warning = f"Dropped a message on {self._sensor.topic}: {error}. Check its driver."
             self._health.drop("malformed scan", warning=warning)
@@ -132,13 +134,19 @@ class SensorSource:
         self._forget()
 
     def _forget(self) -> None:
+        self._reader: ReportReader = ReportReader(self._sensor, self._health)
         self._estimate_time: float = -np.inf
         self._movers: Movers = Movers(self._sensor.noise_std)
         self._background = Background(self._sensor.noise_std, self._movers)
         self._clouds = CloudFrontEnd(self._sensor, self._health, self._movers)
 
     def _add(
-        self, returns: Cloud | Beams, stamp: float | None, header: float, frame: str, now: float
+        self,
+        returns: Cloud | Beams | Reports,
+        stamp: float | None,
+        header: float,
+        frame: str,
+        now: float,
     ) -> list[Scan]:
         if returns.invalid:
             self._health.drop("invalid point", returns.invalid)
@@ -179,11 +187,14 @@ class SensorSource:
             start = locate(frame, time, extrapolate)
             end = locate(frame, time + returns.duration, extrapolate)
             return self._planar_scan(stamp, *project_beams(returns, sensor, start, end))
-        self._solid = self._solid or is_dense(returns)
-        self._dense = self._dense or self._solid
         placed = frame == self._frame
         nowhere = placed and sensor.pose is None and sensor.pose_topic is None
         pose = None if nowhere else locate(frame, time, extrapolate)
+        if isinstance(returns, Reports):
+            coverage = cloud_coverage(sensor, pose)
+            return self._cleared(self._reader.scan(returns, stamp, pose, coverage, placed=placed))
+        self._solid = self._solid or is_dense(returns)
+        self._dense = self._dense or self._solid
         if pose is None and self._dense and self._boxes:
             pose = np.eye(4)
         if self._solid and pose is not None and (self._boxes or sensor.remove_background):
@@ -194,6 +205,13 @@ class SensorSource:
             return self._thinned(stamp, points, sweep.coverage)
         points, coverage = project_cloud(returns, sensor, pose, placed=placed, dense=self._dense)
         return self._planar_scan(stamp, points, coverage)
+
+    def _cleared(self, scan: Scan) -> Scan:
+        """A radar's scan less its background. A detector's parked car is still an object."""
+        if not self._sensor.remove_background or not scan.readings or scan.readings.from_detector:
+            return scan
+        kept = self._background.foreground(scan.stamp, scan.points, scan.coverage)
+        return replace(scan, points=scan.points[kept], readings=scan.readings.take(kept))
 
     def _planar_scan(self, stamp: float, points: Points, coverage: Coverage) -> Scan:
         foreground: Mask = np.ones(len(points), bool)

@@ -16,6 +16,7 @@ from dep_ros.base.text import listing, quoted
 from dep_ros.config.network import parse_network
 from dep_ros.survey.placing import Placement, is_world, place_all
 from dep_ros.survey.presets import PRESETS, Preset, preset_for
+from dep_ros.survey.readings import reading_settings, why_left_out
 from dep_ros.survey.topics import OPTICAL_POSE, TopicSurvey, survey
 
 Setting = tuple[str, Any, str]  # key, value, comment
@@ -29,7 +30,7 @@ _PLAIN_WORDS = {"points", "points2", "cloud", "pointcloud", "point_cloud", "scan
 
 def draft_network(bag: Bag, preset: Preset | None = None) -> str:
     """A commented network file that tracks this bag as it stands."""
-    surveys, left_out = _usable(survey(bag))
+    surveys, left_out = _usable(bag, survey(bag))
     if not surveys:
         found = " ".join(left_out) or f"Its topics are {listing(sorted(bag.topics))}."
         raise InputError(f"{bag.path} has no PointCloud2 or LaserScan to track. {found}")
@@ -55,6 +56,7 @@ def draft_network(bag: Bag, preset: Preset | None = None) -> str:
     for name, each in sensors.items():
         settings = [
             *_kind_settings(each, preset),
+            *(() if each.sees_surfaces else reading_settings(bag, each.topic)),
             *_pose_settings(each, places[name], frame, alone=len(sensors) == 1),
             *_coverage_settings(each, places[name], preset),
             *_clock_settings(each, skew),
@@ -65,7 +67,7 @@ def draft_network(bag: Bag, preset: Preset | None = None) -> str:
     return text
 
 
-def _usable(surveys: list[TopicSurvey]) -> tuple[list[TopicSurvey], list[str]]:
+def _usable(bag: Bag, surveys: list[TopicSurvey]) -> tuple[list[TopicSurvey], list[str]]:
     """The topics to track, and why the others are left out."""
     usable, notes = [], []
     lasers = {each.frame: each for each in surveys if each.is_laser}
@@ -73,6 +75,8 @@ def _usable(surveys: list[TopicSurvey]) -> tuple[list[TopicSurvey], list[str]]:
         twin = lasers.get(each.frame)
         if not each.stamps:
             notes.append(f"{quoted(each.topic)} is left out: {each.fault}.")
+        elif reason := why_left_out(bag, each.topic):
+            notes.append(f"{quoted(each.topic)} is left out: {reason}.")
         elif each.is_sweep and twin and set(each.stamps) & set(twin.stamps):
             notes.append(f"{quoted(each.topic)} is left out: it repeats {quoted(twin.topic)}.")
         else:

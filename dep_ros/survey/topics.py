@@ -11,6 +11,7 @@ from dep_ros.bags.bag import Bag
 from dep_ros.bags.scans import is_static, static_transforms
 from dep_ros.base.errors import InputError
 from dep_ros.sensing.decoding import SCAN_TYPES, TF_TYPE, Beams, decode, frame_name, seconds
+from dep_ros.sensing.detections import Reports, decode_reports
 from dep_ros.sensing.poses import setting_matrix
 from dep_ros.sensing.source import is_dense
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
@@ -36,6 +37,7 @@ class TopicSurvey:
         self.is_laser = False
         self.is_dense = False  # a 3-D lidar or a depth camera
         self.is_sweep = False  # a planar scanner that publishes clouds
+        self.has_boxes = False  # a detector that gives sizes
         self.stamps: list[float] = []
         self._arrivals: list[float] = []
         self._transforms = transforms
@@ -88,7 +90,7 @@ class TopicSurvey:
     def add(self, message: Any, arrival: float) -> None:
         self._messages += 1
         try:
-            returns = decode(message)
+            returns = decode_reports(message) or decode(message)
         except InputError as error:
             self.fault = str(error)
             return
@@ -100,6 +102,9 @@ class TopicSurvey:
             hit = np.isfinite(returns.ranges)
             angles = returns.angles[hit]
             xyz = returns.ranges[hit] * np.array([np.cos(angles), np.sin(angles), 0 * angles])
+        elif isinstance(returns, Reports):
+            xyz, boxes = returns.xyz, returns.readings.boxes
+            self.has_boxes = self.has_boxes or (boxes is not None and bool((boxes[:, 1] > 0).any()))
         else:
             xyz = np.asarray(returns.xyz, np.float64)
             self.is_dense = self.is_dense or is_dense(returns)
