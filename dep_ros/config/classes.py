@@ -9,7 +9,7 @@ from dep_ros.config.group import Settings
 from dep_ros.config.values import ClashError, between, node_name, vector, wrong
 
 UNKNOWN = "unknown"
-MOST_CLASSES = 11  # with the usual ones; every track carries a number for each
+MOST_CLASSES = 32  # with the usual ones; every track is tried against each, at every step
 _SIZES = (0.05, 60.0)  # m
 
 Span = Annotated[tuple[float, float], vector("low, high")]
@@ -51,9 +51,10 @@ USUAL_CLASSES = {
     "van": ObjectClass(
         length=(4.4, 6.6), width=(1.75, 2.25), height=(1.85, 2.65), speed=50, share=0.3, label="car"
     ),
-    "truck": ObjectClass(
-        length=(6.5, 15), width=(2.2, 2.8), height=(2.6, 4.0), speed=35, share=0.2
+    "bus": ObjectClass(
+        length=(10, 13.5), width=(2.3, 2.7), height=(2.7, 3.6), speed=35, share=0.1, label="truck"
     ),
+    "truck": ObjectClass(length=(6.5, 17), width=(2, 2.7), height=(2.6, 4), speed=35, share=0.1),
 }
 
 

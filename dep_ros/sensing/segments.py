@@ -45,4 +45,4 @@ def _open_beams(coverage: Coverage) -> NDArray[np.float32]:
     beams = np.flatnonzero(empty & np.roll(empty, 1) & np.roll(empty, -1))
     bearings = coverage.first_bearing + coverage.span * (beams + 0.5) / max(len(empty), 1)
     reach = min(_SURE_RANGE * coverage.max_range, _FARTHEST)
-    return (reach * np.array([np.cos(bearings), np.sin(bearings), 0 * beams])).astype(np.float32)
+    return np.array([reach * np.cos(bearings), reach * np.sin(bearings), 0 * beams], np.float32)

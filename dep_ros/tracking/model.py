@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dep_ros.config.settings import NodeSettings
-from dep_ros.inference.records import Records
+from dep_ros.inference.records import Floats, Records
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.message import Annex, SiteBlock, SiteMessage
 from dep_ros.tracking.scan import Box
@@ -26,7 +26,8 @@ class Model(ABC):
     nodes that hold the same sites hold the same tracks.
     """
 
-    wire_version: ClassVar[int]
+    wire_version: int
+    readable_versions: ClassVar[tuple[int, ...]]
     site_type: ClassVar[np.dtype[Any]]
     no_tracks: ClassVar[Records]
 
@@ -93,6 +94,10 @@ class Model(ABC):
     @abstractmethod
     def adopt(self, tracks: Records, offers: Records, welcome: Records) -> Records:
         """Take in the better of a neighbour's tracks, and the unknown ones that are `welcome`."""
+
+    def sightings(self, sites: Records, tracks: Records) -> Floats:
+        """Where each site alone puts its object's centre, and the variance an axis; or NaN."""
+        return np.full((len(sites), 3), np.nan)
 
     def disagreement(self, message: SiteMessage) -> str | None:
         """How the sender's settings for this model differ from this node's, if they do."""

@@ -40,6 +40,7 @@ class Scan:
     coverage: Coverage = Coverage()
     readings: Readings | None = None
     view: View | None = None  # a lidar's or a laser's segments and rays, for boxes
+    repeated: bool = False  # its returns are, bit for bit, those of the scan before
 
 
 def box_around(coverage: Coverage, margin: float) -> Box:
@@ -71,4 +72,4 @@ def moved(scan: Scan, x: float, y: float, yaw: float, seconds: float = 0.0) -> S
     if view is not None:
         view = view._replace(origin=carried(view.origin), yaw=view.yaw + yaw)
     points = scan.points @ turn.T + (x, y)
-    return Scan(scan.stamp + seconds, points, coverage, readings, view)
+    return Scan(scan.stamp + seconds, points, coverage, readings, view, scan.repeated)

@@ -4,7 +4,8 @@ import numpy as np
 
 from dep_ros.config.sensor import Sensor
 from dep_ros.config.settings import NodeSettings
-from dep_ros.inference.points import repair, sites
+from dep_ros.inference import repair
+from dep_ros.inference.points import sites
 from dep_ros.inference.records import NO_SITES, NO_TRACKS
 from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.scan import EVERYWHERE, Scan
@@ -13,7 +14,12 @@ from dep_ros.tracking.tracker import Tracker
 
 def warm_up(model: str = "points") -> None:
     """Reach every kernel of one model."""
-    _warm_up_points()
+    if model == "boxes":
+        from dep_ros.tracking.boxes.warm_up import warm_up_boxes
+
+        warm_up_boxes()
+    else:
+        _warm_up_points()
 
 
 def _warm_up_points() -> None:

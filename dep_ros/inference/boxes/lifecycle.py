@@ -1,0 +1,168 @@
+"""What becomes of each box at the end of a step: kept, merged or ended, and shown or not.
+
+Every rule depends on the tracks alone, so nodes that hold the same tracks decide alike.
+"""
+
+import math
+
+import numpy as np
+
+from dep_ros.base.limits import MAX_TRACKS
+from dep_ros.inference.boxes.records import HEADING, LENGTH, VX, VY, WIDTH, X, Y
+from dep_ros.inference.boxes.state import deviation_of, is_round, is_young, speed_of, wrapped
+from dep_ros.inference.gaussian import probability
+from dep_ros.inference.jit import helper, kernel
+from dep_ros.inference.records import Floats, Indices, Record, Records
+
+_END_BELOW = -4.5  # log odds
+# Seconds unseen after which a track is not shown; and after which a young one ends.
+_HIDDEN_AFTER, _YOUNG_ENDS_AFTER = 1.0, 0.45
+_ENDED_PAST = 3.0  # m of deviation in position
+_OVERLAP = 0.35  # of the smaller box, past which two boxes can't both be there
+
+
+@kernel
+def cull(
+    tracks: Records,
+    step: int,
+    table: Records,
+    period: float,
+    horizon: tuple[float, float, float, float],
+) -> Records:
+    """End faint and lost tracks, and merge those that share a place. `step` has been heard."""
+    tracks = tracks.copy()
+    alive = np.zeros(len(tracks), np.bool_)
+    for k in range(len(tracks)):
+        track = tracks[k]
+        unseen = step - track["seen"]
+        overdue = unseen > 2 * _pace(track) and unseen * period > _YOUNG_ENDS_AFTER
+        lost = overdue and (is_young(track, period) or deviation_of(track) > _ENDED_PAST)
+        alive[k] = (
+            track["log_odds"] > _END_BELOW
+            and not lost
+            and horizon[0] <= track["mean"][X] <= horizon[2]
+            and horizon[1] <= track["mean"][Y] <= horizon[3]
+        )
+
+    for k in range(len(tracks)):
+        for other in range(k):
+            a, b = tracks[other], tracks[k]
+            reach = 0.5 * (a["mean"][LENGTH] + b["mean"][LENGTH]) + 1.0
+            near = abs(a["mean"][X] - b["mean"][X]) < reach > abs(a["mean"][Y] - b["mean"][Y])
+            if near and alive[k] and alive[other] and _are_one(a, b, table, period):
+                older, younger = (other, k) if a["born"] <= b["born"] else (k, other)
+                _merge(tracks, older, younger, period)
+                alive[younger] = False
+
+    count = 0
+    for k in range(len(tracks)):
+        if alive[k] and count < MAX_TRACKS:
+            tracks[count] = tracks[k]
+            count += 1
+    return tracks[:count]
+
+
+@helper
+def _pace(track: Record) -> float:
+    """Steps from one sighting to the next."""
+    return float((track["seen"] - track["born"]) / max(track["sightings"] - 1, 1))
+
+
+@helper
+def _area(track: Record) -> float:
+    return float(track["mean"][LENGTH] * track["mean"][WIDTH])
+
+
+@helper
+def _covered(big: Record, small: Record, margin: float) -> float:
+    """Roughly the share of one box that lies within a margin of another."""
+    m, n = big["mean"], small["mean"]
+    c, s = math.cos(m[HEADING]), math.sin(m[HEADING])
+    dx, dy = n[X] - m[X], n[Y] - m[Y]
+    straight, aslant = (
+        abs(math.cos(n[HEADING] - m[HEADING])),
+        abs(math.sin(n[HEADING] - m[HEADING])),
+    )
+    share = 1.0
+    for offset, half, own in (
+        (c * dx + s * dy, 0.5 * m[LENGTH], 0.5 * (straight * n[LENGTH] + aslant * n[WIDTH])),
+        (c * dy - s * dx, 0.5 * m[WIDTH], 0.5 * (aslant * n[LENGTH] + straight * n[WIDTH])),
+    ):
+        inside = min(offset + own, half + margin) - max(offset - own, -half - margin)
+        share *= max(inside, 0.0) / (2.0 * min(own, half + margin) + 1e-9)
+    return share
+
+
+@helper
+def _are_one(a: Record, b: Record, table: Records, period: float) -> bool:
+    big, small = (a, b) if _area(a) >= _area(b) else (b, a)
+    m, n, p, q = big["mean"], small["mean"], big["covariance"], small["covariance"]
+    apart = math.sqrt((m[X] - n[X]) ** 2 + (m[Y] - n[Y]) ** 2)
+    parting = math.sqrt((m[VX] - n[VX]) ** 2 + (m[VY] - n[VY]) ** 2)
+    blur = math.sqrt(p[VX, VX] + p[VY, VY] + q[VX, VX] + q[VY, VY])
+    young = is_young(big, period) or is_young(small, period)
+    if is_round(big, table):
+        if young:
+            return apart < 0.85 * m[WIDTH] + 0.05 and parting < 0.5 + 2.0 * blur
+        return apart < 0.15 and parting < 0.2
+    if is_young(small, period):
+        return _covered(big, small, 0.2) > _OVERLAP and parting < 3.0 + 2.0 * blur
+    if is_round(small, table):  # someone may pass behind it, or through where its box is wrong
+        return _covered(big, small, 0.0) > 0.9 and parting < 0.4 + 0.3 * speed_of(small)
+    return _covered(big, small, 0.0) > _OVERLAP and parting < 1.5 + blur
+
+
+@helper
+def _weight(track: Record, period: float) -> float:
+    """How much a track knows of its object: chiefly, how much of it has been seen."""
+    seen = max(track["least"][0], 0.3) * max(track["least"][1], 0.3)
+    return float(seen * (1.0 + min((track["seen"] - track["born"]) * period, 1.0) * 3.0))
+
+
+@helper
+def _merge(tracks: Records, older: int, younger: int, period: float) -> None:
+    """The older id stays, with the better state. They share evidence, so they can't be fused."""
+    keeper, other = tracks[older], tracks[younger]
+    track_id, born, seen = keeper["id"], keeper["born"], max(keeper["seen"], other["seen"])
+    sightings = max(keeper["sightings"], other["sightings"]) + (born == other["born"] == seen)
+    log_odds = max(keeper["log_odds"], other["log_odds"])
+    lost = keeper["seen"] < other["born"] - 2
+    if lost or _weight(other, period) > _weight(keeper, period):
+        tracks[older] = tracks[younger]
+    keeper["id"], keeper["born"], keeper["seen"] = track_id, born, seen
+    keeper["sightings"], keeper["log_odds"] = sightings, log_odds
+
+
+@kernel
+def reportable(
+    tracks: Records, step: int, period: float, report_above: float
+) -> tuple[Indices, Floats, Floats, Floats, Floats, Indices]:
+    """The tracks that users should see. `step` is the latest that all the network has spoken of.
+
+    Their ids, means, covariances, existence and boxes; and each one's class (or −1) and label.
+    """
+    ids, kinds = np.empty(len(tracks), np.int64), np.empty((len(tracks), 2), np.int64)
+    means, covariances = np.empty((len(tracks), 4)), np.empty((len(tracks), 4, 4))
+    existence, boxes, n = np.empty(len(tracks)), np.full((len(tracks), 4), np.nan), 0
+    for track in tracks:
+        unseen, m = step - track["seen"], track["mean"]
+        existence[n] = probability(track["log_odds"])
+        hidden = unseen > 2 * _pace(track) and unseen * period > _HIDDEN_AFTER - 1e-6
+        if hidden or existence[n] <= report_above or track["seen"] == track["born"]:
+            continue
+        ids[n], kinds[n, 0], kinds[n, 1] = track["id"], -1, track["label"]
+        for i in range(4):
+            means[n, i] = m[i]
+            for j in range(4):
+                covariances[n, i, j] = track["covariance"][i, j]
+        if track["least"][0] > 0.0:  # a radar alone tells no size
+            kinds[n, 0] = track["kind"]
+            boxes[n, 0], boxes[n, 1], boxes[n, 2] = (
+                wrapped(m[HEADING], math.tau),
+                m[LENGTH],
+                m[WIDTH],
+            )
+        if track["height"] > 0.0:
+            boxes[n, 3] = track["height"]
+        n += 1
+    return ids[:n], means[:n], covariances[:n], existence[:n], boxes[:n], kinds[:n]
