@@ -3,12 +3,16 @@
 import sys
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
-from dep_ros.cli.score import print_score
+from dep_ros.cli.score import checked_reference, print_score
+
+if TYPE_CHECKING:
+    from dep_ros.scoring.score_files import RunScore
 
 _STATUS_INTERRUPTED = 130
 
@@ -17,12 +21,8 @@ class Outcome:
     """Make it before the run: a bad truth file is then refused before any file is replaced."""
 
     def __init__(self, out: Path, truth: Path | None, cutoff: float | None, report: bool) -> None:
-        from dep_ros.scoring.score_files import read_truth, scoring_rules
-
-        if truth is not None:
-            read_truth(truth)
-            scoring_rules(truth, cutoff)
-        self.out, self.truth, self._cutoff, self._report = out, truth, cutoff, report
+        self._reference = None if truth is None else checked_reference(truth, cutoff)
+        self.out, self.truth, self._report = out, truth, report
         self._kinds: set[tuple[str, str]] = set()
         self._texts: set[str] = set()
 
@@ -37,9 +37,7 @@ class Outcome:
 
     def conclude(self, bag: Path, healths: Mapping[str, Health], interrupted: bool) -> None:
         """Write the report, and print the counts, the score and where the files are."""
-        from dep_ros.output.folder import TRACKS
-        from dep_ros.report import write_report
-        from dep_ros.scoring.score_files import score_run
+        from dep_ros.output.folder import EVENTS, TRACKS
 
         out = self.out
         if interrupted:
@@ -50,13 +48,31 @@ class Outcome:
             raise InputError(" ".join([f"No scan in {bag} could be used.", *dict.fromkeys(causes)]))
         self.show_warnings(healths)
         # Before anything is printed, so that a closed pipe doesn't cost the report.
-        report = write_report(out, self.truth, self._cutoff) if self._report else None
+        score, report = self._score(), None
+        if self._report:
+            from dep_ros.report import write_scored_report
+
+            report = write_scored_report(out, score)
         for node, health in healths.items():
             drops = ", ".join(f"{why} ({count:,})" for why, count in sorted(health.dropped.items()))
             counts = f"{node}: {health.scans:,} scans, {health.steps:,} steps"
             print(f"{counts}; dropped {drops}" if drops else counts)
-        if self.truth is not None:
-            print_score(score_run(out, self.truth, self._cutoff))
+        if isinstance(score, InputError):
+            raise score
+        if score is not None:
+            print_score(score)
         print(f"Tracks: {out / TRACKS}")
+        if (out / EVENTS).exists():
+            print(f"Events: {out / EVENTS}")
         if report is not None:
             print(f"Report: {report}")
+
+    def _score(self) -> "RunScore | InputError | None":
+        if self._reference is None:
+            return None
+        from dep_ros.scoring.score_files import score_against
+
+        try:
+            return score_against(self.out, self._reference)
+        except InputError as error:
+            return error

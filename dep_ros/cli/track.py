@@ -16,6 +16,7 @@ from dep_ros.cli.options import (
     OutOption,
     RecordOption,
     TruthOption,
+    compile_kernels,
     progress_bar,
 )
 from dep_ros.cli.outcome import Outcome
@@ -58,7 +59,6 @@ def track(
     from dep_ros.config.network import load_network, with_changes
     from dep_ros.offline.faults import Faults
     from dep_ros.output.run_output import RunOutput
-    from dep_ros.tracking.warm_up import warm_up
 
     # All that can be checked is, before the last run's files are replaced.
     if not 0 <= loss <= 1:
@@ -89,8 +89,7 @@ def track(
         steps = run_method(
             method, network, logged_scans(), rounds=rounds, faults=faults, healths=healths
         )
-        with progress_bar("Compiling", None):
-            warm_up(network.model)
+        compile_kernels(network)
         with stop_requests() as stop, output, progress_bar("Tracking", scans.total) as done:
             for node, result in steps:
                 output.add_step(node, result)

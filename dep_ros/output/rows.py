@@ -18,12 +18,17 @@ _TRACK = ",%d,%.5f,%.5f,%.5f,%.5f,%.6g,%.7g,%.7g,%.7g"
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠](?!\d+$)")
 
 
-@lru_cache(maxsize=1024)
-def text_cell(text: str) -> str:
-    """Text that stays in its cell and on its line, and that no spreadsheet takes for a formula."""
+def defused(text: str) -> str:
+    """Text on one line, which no spreadsheet takes for a formula."""
     text = "".join(c if c.isprintable() else " " for c in text)
     # Where semicolons part the cells, a spreadsheet starts a new one after each.
-    text = ";".join("'" + part if _FORMULA.match(part) else part for part in text.split(";"))
+    return ";".join("'" + part if _FORMULA.match(part) else part for part in text.split(";"))
+
+
+@lru_cache(maxsize=1024)
+def text_cell(text: str) -> str:
+    """Users' text as one cell."""
+    text = defused(text)
     return '"' + text.replace('"', '""') + '"' if re.search('[",;]', text) else text
 
 

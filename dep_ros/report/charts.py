@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from dep_ros.report.playback import packed
 from dep_ros.report.run import Run, View
-from dep_ros.scoring.score import millisecond, score_node
-from dep_ros.scoring.score_files import Rules, RunScore
+from dep_ros.scoring.gospa import gospa
+from dep_ros.scoring.scope import Scope
+from dep_ros.scoring.score_files import RunScore
 from dep_ros.simulation.truth import Snapshot
+
+_MOST_CHARTED_ZONES = 6
 
 
 def charts_of(
-    run: Run, truth: Sequence[Snapshot] | None, score: RunScore | None
+    run: Run, truth: Sequence[Scope] | None, score: RunScore | None
 ) -> list[dict[str, Any]]:
     """Each chart's words, and its values by frame and then node. NaN leaves a gap."""
     views = [view for frame in run.frames for view in frame.values()]
@@ -32,19 +35,20 @@ def charts_of(
         _chart("Step time", "ms", "Computing time of the frame's slowest step.", milliseconds),
         _chart("Traffic", "kB", "Sent in a step, each broadcast counted once.", kilobytes),
     ]
+    for number, zone in enumerate(run.places.zones[:_MOST_CHARTED_ZONES]):
+        inside = run.places.occupancy(number, run.times)
+        charts.append(_chart(f"Inside: {zone}", "", "Entries less exits.", inside))
     if truth is not None and score is not None:
         half_step = run.summary["period"] / 2
         scored = (score.times[0] - half_step < run.times) & (
             run.times < score.times[-1] + half_step
         )
         errors = [
-            _gospa(view, objects, time, score.rules) if is_scored else math.nan
-            for frame, objects, time, is_scored in zip(
-                run.frames, truth, run.times, scored, strict=True
-            )
+            _gospa(view, scope) if is_scored else math.nan
+            for frame, scope, is_scored in zip(run.frames, truth, scored, strict=True)
             for view in frame.values()
         ]
-        charts[0]["truth"] = packed(np.where(scored, [len(now.ids) for now in truth], np.nan))
+        charts[0]["truth"] = packed(np.where(scored, [len(s.objects.ids) for s in truth], np.nan))
         where = "" if score.rules.box is None else " in its box"
         note = f"Error against the truth{where}, with a cutoff of {score.rules.cutoff:g} m."
         charts.insert(0, _chart("GOSPA", "m", note, errors))
@@ -55,11 +59,11 @@ def _chart(title: str, unit: str, note: str, values: ArrayLike) -> dict[str, Any
     return {"title": title, "unit": unit, "note": note, "values": packed(values)}
 
 
-def _gospa(view: View, objects: Snapshot, time: float, rules: Rules) -> float:
+def _gospa(view: View, scope: Scope) -> float:
     if view.tracks is None:
         return math.nan
-    timeline = {millisecond(time): Snapshot(view.tracks.ids, view.tracks.numbers[:, :2])}
-    return score_node(timeline, [objects], [time], rules.cutoff, rules.box).gospa
+    tracks = scope.counted(Snapshot(view.tracks.ids, view.tracks.numbers[:, :2]))
+    return gospa(tracks.positions, scope.counted(scope.objects).positions, scope.rules.cutoff).total
 
 
 def _disagreements(frame: dict[str, View]) -> list[tuple[float, float]]:

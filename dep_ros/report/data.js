@@ -7,7 +7,7 @@ const frameCount = data.stamps.length;
 
 const rootStyle = getComputedStyle(document.documentElement);
 const theme = Object.fromEntries(
-  ["card", "grid", "text", "quiet", "accent", "band", "link", "other-points", "font"].map(
+  ["card", "grid", "text", "quiet", "accent", "band", "link", "warning", "other-points", "font"].map(
     (name) => [name, rootStyle.getPropertyValue(`--${name}`).trim()],
   ),
 );
@@ -20,13 +20,14 @@ function unpack(base64) {
 }
 
 // A function from a group's number to its rows, each as an object with the given keys.
+// Those beyond the table's width are NaN.
 function table({ starts, width, rows }, keys) {
   const [first, values] = [unpack(starts), unpack(rows)];
   return (group) => {
     const found = [];
     for (let index = first[group]; index < first[group + 1]; index++) {
       const row = {};
-      keys.forEach((key, column) => (row[key] = values[index * width + column]));
+      keys.forEach((key, at) => (row[key] = at < width ? values[index * width + at] : NaN));
       found.push(row);
     }
     return found;
@@ -35,16 +36,20 @@ function table({ starts, width, rows }, keys) {
 
 const byView = (rowsOf) => (frame, node) => rowsOf(frame * nodeCount + node);
 const tracksAt = byView(
-  table(data.tracks, ["style", "x", "y", "vx", "vy", "existence", "length", "width", "bearing"]),
+  table(data.tracks, [
+    ...["style", "x", "y", "vx", "vy", "existence", "major", "minor", "bearing"],
+    ...["yaw", "length", "width", "kind"],
+  ]),
 );
 const pointsAt = byView(table(data.points, ["x", "y"]));
-const truthAt = table(data.truth, ["name", "x", "y"]);
+const truthAt = table(data.truth, ["name", "x", "y", "yaw", "length", "width"]);
+const passagesOf = table(data.passages, ["frame", "place", "inwards"]);
 const sensorRows = byView(table(data.sensors, ["x", "y", "bearing", "shape", "links", "stepped"]));
 const sensorsAt = (frame) => data.nodes.map((_, node) => sensorRows(frame, node)[0]);
 
 function styleOf(track) {
   const [id, label, colour] = data.styles[track.style];
-  return { id, label, colour };
+  return { id, label, colour, kind: data.classes[track.kind] ?? "" };
 }
 
 // Each pair of nodes in which at least one hears the other, once.

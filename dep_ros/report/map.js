@@ -57,6 +57,7 @@ async function createMap() {
     const others = data.nodes.flatMap((_, other) => (other === node ? [] : pointsAt(frame, other)));
     if (layers.others) drawPoints(others, theme["other-points"]);
     if (layers.own) drawPoints(pointsAt(frame, node), theme.text);
+    if (layers.places) drawPlaces(frame, node);
     if (layers.sensors) drawSensors(sensors, node);
     if (layers.truth) drawTruth(frame);
     if (layers.ellipses) tracksAt(frame, node).forEach(drawEllipse);
@@ -145,6 +146,46 @@ async function createMap() {
     });
   }
 
+  function drawPlaces(frame, node) {
+    const counts = data.places.map(() => [0, 0]);
+    for (const row of passagesOf(node)) if (row.frame <= frame) counts[row.place][row.inwards]++;
+    data.places.forEach(([name, corners], index) => {
+      const pixels = corners.map(([x, y]) => px({ x, y }));
+      const [outs, ins] = counts[index];
+      const isZone = pixels.length > 2;
+      pen.setLineDash([6, 5]);
+      line(isZone ? [...pixels, pixels[0]] : pixels, theme.warning, 1.5, 0.8);
+      pen.setLineDash([]);
+      if (!isZone) {
+        const [[x, y], [u, v]] = pixels;
+        const reach = 16 / Math.hypot(u - x, v - y);
+        arrow([(x + u) / 2, (y + v) / 2], (y - v) * reach, (u - x) * reach, theme.warning);
+      }
+      const [x, y] = pixels.reduce((a, b) => (b[1] < a[1] ? b : a));
+      const text = isZone ? `${ins - outs} inside, ${ins} entered` : `${ins} forward, ${outs} back`;
+      label(`${name}: ${text}`, [x, y - 6], theme.warning, 400);
+    });
+  }
+
+  function arrow([x, y], dx, dy, colour) {
+    const tip = [x + dx, y + dy];
+    const barb = (turn) => {
+      const angle = Math.atan2(dy, dx) + turn;
+      return [tip[0] - 6 * Math.cos(angle), tip[1] - 6 * Math.sin(angle)];
+    };
+    line([[x, y], tip, barb(0.5), tip, barb(-0.5)], colour, 1.6);
+  }
+
+  // The outline of a row's box in pixels, or null if it has none.
+  function boxOf({ x, y, yaw, length, width }) {
+    if (!Number.isFinite(yaw + length + width)) return null;
+    const [cos, sin] = [Math.cos(yaw) / 2, Math.sin(yaw) / 2];
+    return [0, 1, 2, 3, 0].map((corner) => {
+      const [along, across] = [corner < 2 ? length : -length, corner % 3 ? -width : width];
+      return px({ x: x + along * cos - across * sin, y: y + along * sin + across * cos });
+    });
+  }
+
   // The recent places of each row that is present now, oldest first.
   function trails(frame, rowsAt, key) {
     const found = new Map(rowsAt(frame).map((row) => [row[key], []]));
@@ -155,7 +196,12 @@ async function createMap() {
   }
 
   function drawTruth(frame) {
+    const boxes = new Map(truthAt(frame).map((row) => [row.name, boxOf(row)]));
     for (const [name, trail] of trails(frame, truthAt, "name")) {
+      if (boxes.get(name)) {
+        line(boxes.get(name), theme.text, 1, 0.7);
+        continue;
+      }
       const [x, y] = trail.at(-1);
       pen.setLineDash([2, 4]);
       line(trail, theme.text, 1, 0.6);
@@ -182,8 +228,8 @@ async function createMap() {
     pen.beginPath();
     pen.ellipse(
       ...px(track),
-      track.length * scale,
-      track.width * scale,
+      track.major * scale,
+      track.minor * scale,
       -track.bearing,
       0,
       2 * Math.PI,
@@ -196,20 +242,21 @@ async function createMap() {
   function drawTracks(frame, node) {
     const past = trails(frame, (when) => tracksAt(when, node), "style");
     for (const track of tracksAt(frame, node)) {
-      const { colour, label: text } = styleOf(track);
+      const { colour, label: text, kind } = styleOf(track);
       const [x, y] = px(track);
       const [dx, dy] = [track.vx, -track.vy].map((speed) => speed * ARROW_SECONDS * scale);
       line(past.get(track.style), colour, 2, 0.6);
-      if (Math.hypot(dx, dy) > 8) {
-        const tip = [x + dx, y + dy];
-        const barb = (turn) => {
-          const angle = Math.atan2(dy, dx) + turn;
-          return [tip[0] - 6 * Math.cos(angle), tip[1] - 6 * Math.sin(angle)];
-        };
-        line([[x, y], tip, barb(0.5), tip, barb(-0.5)], colour, 1.6);
+      const box = boxOf(track);
+      if (box) {
+        line(box, colour, 1.8);
+        Object.assign(pen, { fillStyle: colour, globalAlpha: 0.25 });
+        pen.fill();
       }
-      dots([track], colour, 4);
-      label(text, [x + 9, y - 9], colour);
+      if (Math.hypot(dx, dy) > 8) arrow([x, y], dx, dy, colour);
+      dots([track], colour, box ? 2 : 4);
+      // People's labels would hide each other in a crowd, and the list has their class.
+      const isLarge = track.length * scale > 12;
+      label(isLarge ? `${text} ${kind}` : text, [x + 9, y - 9], colour);
     }
   }
 

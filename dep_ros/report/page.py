@@ -4,12 +4,12 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import Any
 
 import numpy as np
-from plotly.offline import get_plotlyjs
 
 from dep_ros.report.run import Run
 from dep_ros.scoring.score_files import RunScore
@@ -55,17 +55,23 @@ def render(run: Run, score: RunScore | None, notes: Sequence[str], data: dict[st
         ),
         thinning=escape(_thinning(run)),
         nodes=_nodes_table(run, score),
+        places=_places_tables(run),
         dropped=_dropped_table(run),
         warnings=_warnings_table(run),
         # With no "<" in it, nothing in the data can end its script element.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        plotly=get_plotlyjs(),
+        plotly=_plotly(),
         scripts="\n".join(map(_asset, _SCRIPTS)),
     )
 
 
 def _asset(name: str) -> str:
     return (_HERE / name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    """The script alone: plotly's Python side is slow to load."""
+    return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
 
 
 def _each(pattern: str, texts: Iterable[str]) -> str:
@@ -94,6 +100,10 @@ def _figures(run: Run, score: RunScore | None) -> Iterator[tuple[str, str]]:
         yield "Recall", _percent(score.mean.recall)
         yield "False tracks a step", f"{score.mean.false_tracks:.2f}"
         yield "Identity switches", _number(score.mean.switches)
+        if not math.isnan(score.mean.length):
+            yield "Length, axis error", f"{score.mean.length:.2f} m, {score.mean.axis:.1f}°"
+        if not math.isnan(score.mean.classed):
+            yield "Classes right", _percent(score.mean.classed)
     nodes = run.summary["nodes"].values()
     if run.frames:
         agreed = [
@@ -116,6 +126,18 @@ def _nodes_table(run: Run, score: RunScore | None) -> str:
         scores = [score.nodes[name].gospa, score.nodes[name].switches] if score else []
         rows.append([name, *map(_number, [*(node[key] for key in keys), *scores])])
     return _table("numbers", headings + (["GOSPA, m", "Switches"] if score else []), rows)
+
+
+def _places_tables(run: Run) -> str:
+    sections = []
+    for title, headings in (
+        ("Zones", ["Zone", "Class", "Entries", "Exits", "Mean dwell, s"]),
+        ("Lines", ["Line", "Class", "Forward", "Backward"]),
+    ):
+        if rows := run.places.rows(zones=title == "Zones"):
+            table = _table("numbers", headings, rows)
+            sections.append(f'<section class="card"><h2>{title}</h2>{table}</section>')
+    return f'<div id="places">{"".join(sections)}</div>' if sections else ""
 
 
 def _dropped_table(run: Run) -> str:

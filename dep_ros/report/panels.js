@@ -47,12 +47,14 @@ function showTracks({ frame, node }) {
   const tracks = tracksAt(frame, node);
   const decimals =
     Math.max(...data.size) > 200 || Math.max(...data.centre.map(Math.abs)) > 1e4 ? 1 : 2;
+  const hasClasses = data.classes.some(Boolean);
+  byId("class").hidden = !hasClasses;
   byId("listed").textContent = sensorsAt(frame)[node].stepped
     ? `${tracks.length} ${tracks.length === 1 ? "track" : "tracks"} on ${data.nodes[node]}`
     : `Nothing from ${data.nodes[node]} at this step`;
   byId("tracks").replaceChildren(
     ...tracks.map((track) => {
-      const { id, label, colour } = styleOf(track);
+      const { id, label, colour, kind } = styleOf(track);
       const name = element("td", { title: `id ${id}` }, label);
       name.style.color = colour;
       const numbers = [
@@ -61,7 +63,10 @@ function showTracks({ frame, node }) {
         Math.hypot(track.vx, track.vy).toFixed(1),
         track.existence.toFixed(2),
       ];
-      return element("tr", {}, name, ...numbers.map((text) => element("td", {}, text)));
+      const size = `${track.length.toFixed(1)} × ${track.width.toFixed(1)} m`;
+      const cells = numbers.map((text) => element("td", {}, text));
+      if (hasClasses) cells.unshift(element("td", { title: track.length ? size : "" }, kind));
+      return element("tr", {}, name, ...cells);
     }),
   );
 }

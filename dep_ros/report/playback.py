@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from dep_ros.interfaces.markers import sector_outlines
 from dep_ros.interfaces.style import colour_of, ellipses_of, label_of
+from dep_ros.report.places import frame_of
 from dep_ros.report.run import Run, Tracks
 from dep_ros.simulation.truth import NOTHING, Snapshot
-from dep_ros.tracking.scan import Coverage
+from dep_ros.tracking.scan import Box, Coverage
 
-_NO_TRACKS = Tracks(np.empty(0, np.int64), np.empty((0, 8)))
+_NO_TRACKS = Tracks(np.empty(0, np.int64), np.empty((0, 12)), [])
 _LONGEST_GAP = 50  # frames; a clock that leaps a year mustn't squeeze the run into one pixel
 
 
@@ -24,7 +25,7 @@ def packed(values: ArrayLike) -> str:
     return base64.b64encode(np.asarray(values, dtype="<f4").tobytes()).decode()
 
 
-def playback_of(run: Run, truth: Sequence[Snapshot] | None) -> dict[str, Any]:
+def playback_of(run: Run, truth: Sequence[Snapshot] | None, scored: Box | None) -> dict[str, Any]:
     """The page's data. Places are offsets from `centre`, so that float32 holds UTM."""
     views = [view for frame in run.frames for view in frame.values()]
     tracks = [view.tracks or _NO_TRACKS for view in views]
@@ -38,7 +39,16 @@ def playback_of(run: Run, truth: Sequence[Snapshot] | None) -> dict[str, Any]:
     places = _joined([now.positions for now in objects], NOTHING.positions)
     returns = _joined(points, NOTHING.positions)
     origins = np.array([c.origin or (math.nan, math.nan) for c in coverages]).reshape(-1, 2)
-    centre, size = _framing([numbers[:, :2], places, origins], returns)
+    corners = {name: np.array(ring) for name, ring in run.places.corners.items()}
+    centre, size = _framing([numbers[:, :2], places, origins, *corners.values()], returns)
+    if scored is not None and np.all(np.subtract(scored[2:], scored[:2]) < size):
+        centre, size = _framing([np.reshape(scored, (2, 2)), *corners.values()], returns[:0])
+    classes, class_of = _numbered([label for t in tracks for label in t.classes])
+    # A run with no boxes has no columns for them.
+    has_boxes = any(classes) or np.isfinite(numbers[:, 8:]).any()
+    boxes = [numbers[:, 8:11], np.array(class_of)] if has_boxes else []
+    true_boxes = [now.boxes[:, :3] for now in objects if now.boxes is not None]
+    passages = sorted(run.places.passages, key=lambda passage: (passage.node, passage.time))
 
     ellipses = ellipses_of(numbers[:, [5, 6, 6, 7]].reshape(-1, 2, 2))
     shapes, shape_of = _numbered([replace(c, origin=None, first_bearing=0.0) for c in coverages])
@@ -57,9 +67,25 @@ def playback_of(run: Run, truth: Sequence[Snapshot] | None) -> dict[str, Any]:
         "shapes": [_shape(shape, centre, float(size.max())) for shape in shapes],
         "links": [[index_of[name] for name in neighbours] for neighbours in links],
         "tracks": _table(
-            [len(t.ids) for t in tracks], which, numbers[:, :2] - centre, numbers[:, 2:5], ellipses
+            [len(t.ids) for t in tracks],
+            which,
+            numbers[:, :2] - centre,
+            numbers[:, 2:5],
+            ellipses,
+            *boxes,
         ),
-        "truth": _table([len(now.ids) for now in objects], whose, places - centre),
+        "classes": classes,
+        "places": [[name, (ring - centre).tolist()] for name, ring in corners.items()],
+        "passages": _table(
+            np.bincount([p.node for p in passages], minlength=len(run.nodes)).tolist(),
+            np.reshape([(frame_of(p, run.times), p.place, p.inwards) for p in passages], (-1, 3)),
+        ),
+        "truth": _table(
+            [len(now.ids) for now in objects],
+            whose,
+            places - centre,
+            *([np.concatenate(true_boxes)] if true_boxes else []),
+        ),
         "points": _table([len(scan) for scan in points], returns - centre),
         "sensors": _table(
             [1] * len(views),

@@ -21,6 +21,7 @@ async function startPlayer() {
 
   byId("player").hidden = false;
   boxes.find((box) => box.name === "truth").parentNode.hidden = !data.truthNames.length;
+  boxes.find((box) => box.name === "places").parentNode.hidden = !data.places.length;
   slider.max = frameCount - 1;
   nodes.append(...data.nodes.map((name) => new Option(name)));
   speeds.append(...SPEEDS.map((speed) => new Option(`${speed}×`, speed)));

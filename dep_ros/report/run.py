@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from dep_ros.output import folder
 from dep_ros.output.scan_log import MAX_FRAMES, read_scan_log, stride_for, thinned
+from dep_ros.report.places import Places, read_places
 from dep_ros.tracking.scan import Scan
 from dep_ros.tracking.steps import step_of
 
@@ -27,7 +28,8 @@ class Tracks(NamedTuple):
     """One node's rows of tracks.csv for one step."""
 
     ids: NDArray[np.int64]
-    numbers: NDArray[np.float64]  # (K, 8): x, y, vx, vy, existence, var_x, cov_xy, var_y
+    numbers: NDArray[np.float64]  # (K, 12): the columns from x to height
+    classes: list[str]
 
 
 @dataclass
@@ -51,6 +53,7 @@ class Run:
     stride: int
     times: NDArray[np.float64]  # (F,), rising
     frames: list[dict[str, View]]
+    places: Places
     step_seconds: "array[float]" = field(default_factory=lambda: array("f"))  # of every step
     went_back: bool = False  # in time; the last pass over each step is the one kept
 
@@ -68,7 +71,7 @@ def read_run(out: Path) -> Run:
     last_steps = {(step - 1) // stride: step for step in sorted(steps)}
     frames = {window: {node: View() for node in nodes} for window in last_steps}
     times = np.array(list(last_steps.values()), dtype=float) * period
-    run = Run(summary, nodes, stride, times, list(frames.values()))
+    run = Run(summary, nodes, stride, times, list(frames.values()), read_places(out, summary))
 
     latest: dict[str, int] = {}
     with (out / folder.TRACKS).open(encoding="utf-8") as tracks:
@@ -102,6 +105,11 @@ def _step_rows(out: Path, period: float) -> Iterator[tuple[int, dict[str, str]]]
 
 
 def _tracks_in(lines: list[str]) -> Tracks:
-    # Ids are below 2**53, so a float holds them exactly.
-    table = np.array([line.split(",")[2:11] for line in lines], dtype=float).reshape(-1, 9)
-    return Tracks(table[:, 0].astype(np.int64), table[:, 1:])
+    table, classes = np.full((len(lines), 13), np.nan), [""] * len(lines)
+    if rows := list(csv.reader(lines)):
+        # Ids are below 2**53, so a float holds them exactly.
+        table[:, :9] = [row[2:11] for row in rows]
+        if any(map(any, boxes := [row[11:16] for row in rows])):
+            table[:, 9:] = [[cell or "nan" for cell in box[:4]] for box in boxes]
+            classes = [box[4] for box in boxes]
+    return Tracks(table[:, 0].astype(np.int64), table[:, 1:], classes)

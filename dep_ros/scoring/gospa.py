@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,10 @@ class Gospa:
 
 def gospa(tracks: NDArray[np.float64], objects: NDArray[np.float64], cutoff: float) -> Gospa:
     """Pair two (N, 2) sets of positions at least cost; one left unmatched costs half the cutoff."""
-    distances = np.minimum(cdist(tracks, objects), cutoff)
+    from scipy.optimize import linear_sum_assignment  # slow to load, and not every run is scored
+
+    (x, y), (u, v) = tracks.T, objects.T
+    distances = np.minimum(np.hypot(x[:, None] - u, y[:, None] - v), cutoff)
     rows, columns = linear_sum_assignment(distances)
     paired = distances[rows, columns]
     matched = paired < cutoff

@@ -9,33 +9,25 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.limits import MAX_CSV_BYTES, MAX_SCORED_STEPS
-from dep_ros.base.text import quoted, read_text
-from dep_ros.config.group import Settings
+from dep_ros.base.text import listing, quoted, read_text
 from dep_ros.output.folder import SUMMARY, TRACKS
 from dep_ros.output.rows import BOX_COLUMNS
-from dep_ros.scoring.columns import read_columns
+from dep_ros.scoring.columns import Columns, read_columns
+from dep_ros.scoring.scope import Rules, scopes
 from dep_ros.scoring.score import Score, Timeline, mean_score, millisecond, score_node
 from dep_ros.simulation.sensors import Simulation
-from dep_ros.simulation.truth import Truth, snapshot_of
-from dep_ros.tracking.scan import Box
+from dep_ros.simulation.truth import NOTHING, Snapshot, Truth
 
 TRUTH_FILE = "truth.csv"
 RULES_FILE = "scoring.json"
-DEFAULT_CUTOFF = 50.0  # m, as in the paper
+EGO_FILE = "ego.csv"
 
 _Model = TypeVar("_Model", bound=BaseModel)
-
-
-class Rules(Settings):
-    """scoring.json: how the truth beside it is to be scored."""
-
-    cutoff: float = Field(DEFAULT_CUTOFF, gt=0)
-    box: Box | None = None  # tracks and truth beyond it are left out
-    span: tuple[float, float] | None = None  # the first and last step's time; else the truth's
 
 
 class _Summary(BaseModel):
@@ -49,19 +41,37 @@ class _Summary(BaseModel):
 
 
 @dataclass(frozen=True)
+class Reference:
+    """A truth file, with the rules beside it."""
+
+    truth: Truth
+    rules: Rules
+    ego: Truth | None  # the poses that a wedge lies ahead of
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
 class RunScore:
     """A run's score, and what it was scored on."""
 
     nodes: dict[str, Score]
     mean: Score
-    rules: Rules
+    reference: Reference
     times: list[float]
+
+    @property
+    def rules(self) -> Rules:
+        return self.reference.rules
 
 
 def score_run(out: Path, truth_path: Path, cutoff: float | None = None) -> RunScore:
     """Score the tracks.csv in the folder `out`, or the file `out`, against a truth file."""
-    truth = read_truth(truth_path)
-    rules = scoring_rules(truth_path, cutoff)
+    return score_against(out, read_reference(truth_path, cutoff))
+
+
+def score_against(out: Path, reference: Reference) -> RunScore:
+    """As `score_run`, with the truth already read."""
+    truth, rules = reference.truth, reference.rules
     tracks_path = out if out.is_file() else out / TRACKS
     tracks = _read_tracks(tracks_path)
     summary = _read_json(tracks_path.with_name(SUMMARY), _Summary)
@@ -70,19 +80,58 @@ def score_run(out: Path, truth_path: Path, cutoff: float | None = None) -> RunSc
         raise InputError(f"{tracks_path} has no tracks, so there is nothing to score.")
 
     times = _scored_times(truth, rules, tracks, summary)
-    objects = truth.at(times)
-    nodes = {
-        name: score_node(tracks.get(name, {}), objects, times, rules.cutoff, rules.box)
-        for name in names
-    }
-    return RunScore(nodes, mean_score(nodes.values()), rules, times)
+    steps = list(scopes(rules, truth, reference.ego, times))
+    objects = [scope.counted(scope.objects) for scope in steps]
+    nodes = {}
+    for name in names:
+        own, keys = tracks.get(name, {}), map(millisecond, times)
+        counted = {
+            key: s.counted(own.get(key, NOTHING)) for key, s in zip(keys, steps, strict=True)
+        }
+        nodes[name] = score_node(counted, objects, times, rules.cutoff)
+    return RunScore(nodes, mean_score(nodes.values()), reference, times)
+
+
+def read_reference(path: Path, cutoff: float | None = None) -> Reference:
+    """A truth file and the files beside it. `cutoff` replaces that of scoring.json."""
+    columns = _truth_columns(path)
+    truth, rules, ego, warnings = _truth_in(columns), _scoring_rules(path, cutoff), None, []
+    if rules.wedge is not None:
+        names = ("time", "x", "y", "yaw")
+        poses = read_columns(
+            path.with_name(EGO_FILE), "file of the wedge's poses", names, skip=True
+        )
+        values = poses.numbers(names)
+        ids, yaws = np.full(len(values), "ego"), np.pad(values[:, 3:], ((0, 0), (0, 3)))
+        ego = Truth(values[:, 0], ids, values[:, 1:3], yaws)
+    if rules.parked == "ignore" and truth.parked is None:
+        raise InputError(
+            f"{path} has no column `moving`, which `parked: ignore` in {RULES_FILE} needs. "
+            "Add it, with 0 for a parked object and 1 for the others."
+        )
+    if count := len(columns.skipped):
+        rows, lines = ("row", "line") if count == 1 else ("rows", "lines")
+        warnings.append(
+            f"Skipped {count:,} {rows} of {path} with no position, or with units or a total: "
+            f"{lines} {listing([str(line) for line in columns.skipped])}."
+        )
+    return Reference(truth, rules, ego, warnings)
 
 
 def read_truth(path: Path) -> Truth:
     """Read a CSV with the columns time, id, x and y. A row that is given twice counts once."""
-    columns = read_columns(path, "truth file", ("time", "id", "x", "y"))
+    return _truth_in(_truth_columns(path))
+
+
+def _truth_columns(path: Path) -> Columns:
+    optional = (*BOX_COLUMNS, "class", "moving")
+    return read_columns(path, "truth file", ("time", "id", "x", "y"), optional, skip=True)
+
+
+def _truth_in(columns: Columns) -> Truth:
+    path = columns.path
     if not columns.lines:
-        raise InputError(f"{path} has a header but no rows. Add a row for each object and time.")
+        raise InputError(f"{path} has no rows with a position. Add a row for each object and time.")
     values = columns.numbers(("time", "x", "y"))
     firsts: dict[tuple[float, str], int] = {}
     for row, name in enumerate(columns.cells["id"]):
@@ -95,11 +144,27 @@ def read_truth(path: Path) -> Truth:
                 "spreadsheets round them.",
             )
     rows = list(firsts.values())
-    return Truth(values[rows, 0], np.array(columns.cells["id"])[rows], values[rows, 1:])
+    found = _snapshot_of(columns, values[:, 1:]).only(np.array(rows))
+    return Truth(values[rows, 0], found.ids, found.positions, *found[3:])
 
 
-def scoring_rules(truth_path: Path, cutoff: float | None = None) -> Rules:
-    """The scoring.json beside a truth file, if there is one. `cutoff` replaces its own."""
+def _snapshot_of(columns: Columns, positions: NDArray[np.float64]) -> Snapshot:
+    """All of a file's rows, with what they say of boxes."""
+    cells = columns.cells
+    has_boxes = any(cells.get("length", ())) or any(cells.get("yaw", ()))
+    parked = [
+        cell.lower() in ("0", "0.0", "0,0", "false", "no") for cell in cells.get("moving", ())
+    ]
+    return Snapshot(
+        np.array(cells["id"]),
+        positions,
+        boxes=columns.numbers(BOX_COLUMNS, optional=True) if has_boxes else None,
+        classes=np.array(cells["class"]) if any(cells.get("class", ())) else None,
+        parked=np.array(parked) if parked else None,
+    )
+
+
+def _scoring_rules(truth_path: Path, cutoff: float | None) -> Rules:
     path = truth_path.with_name(RULES_FILE)
     rules = _read_json(path, Rules)
     if rules.box is not None and (rules.box[0] >= rules.box[2] or rules.box[1] >= rules.box[3]):
@@ -134,15 +199,17 @@ def write_truth(folder: Path, simulation: Simulation) -> Path:
 
 
 def _read_tracks(path: Path) -> dict[str, Timeline]:
-    columns = read_columns(path, "tracks file", ("time", "node", "id", "x", "y"))
-    values = columns.numbers(("time", "x", "y")).tolist()
-    rows: dict[str, dict[int, list[tuple[str, float, float]]]] = defaultdict(dict)
-    for node, name, (time, x, y) in zip(
-        columns.cells["node"], columns.cells["id"], values, strict=True
+    names = ("time", "node", "id", "x", "y")
+    columns = read_columns(path, "tracks file", names, (*BOX_COLUMNS, "class"))
+    values = columns.numbers(("time", "x", "y"))
+    whole = _snapshot_of(columns, values[:, 1:])
+    rows: dict[str, dict[int, list[int]]] = defaultdict(dict)
+    for row, (node, time) in enumerate(
+        zip(columns.cells["node"], values[:, 0].tolist(), strict=True)
     ):
-        rows[node].setdefault(millisecond(time), []).append((name, x, y))
+        rows[node].setdefault(millisecond(time), []).append(row)
     return {
-        node: {key: snapshot_of(found) for key, found in steps.items()}
+        node: {key: whole.only(np.array(found)) for key, found in steps.items()}
         for node, steps in rows.items()
     }
 

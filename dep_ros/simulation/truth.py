@@ -68,10 +68,3 @@ class Truth:
             whole.only(table[:, 0].astype(int))._replace(positions=table[:, 1:])
             for table in (np.reshape(rows, (-1, 3)) for rows in found)
         ]
-
-
-def snapshot_of(rows: Sequence[tuple[str, float, float]]) -> Snapshot:
-    """From rows of id, x and y."""
-    if not rows:
-        return NOTHING
-    return Snapshot(np.array([row[0] for row in rows]), np.array([row[1:] for row in rows]))

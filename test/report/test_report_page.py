@@ -165,6 +165,25 @@ def test_figures_and_drops_are_told_and_users_text_stays_text(show, report):
     assert page.locator("img, b").count() == 0
 
 
+def test_boxes_classes_and_counts_are_shown_and_their_names_stay_text(show, tmp_path):
+    zone, line = "=" + MARKUP[:20] + "><b>", "door"
+    places = {"zones": {zone: [[0, -3], [4, -3], [4, 3], [0, 3]]}, "lines": {line: [2, -3, 2, 3]}}
+    with RunOutput(tmp_path, network_of("a", **places), {}) as output:
+        for step in range(1, 16):
+            states, box = {7: (step - 6.5, 0, 2, 0)}, [(math.pi / 2, 4, 1, 1.5)]
+            output.add_step("a", step_at(step / 2, states, box, (MARKUP,)))
+    page = show(write_report(tmp_path))
+    seek(page, 7)
+    assert listed(page)[0][:3] == ["7", MARKUP, "1.50"]
+    assert colour_at(page, 1.3, -1.7)[:3] == pytest.approx(painted(7)[:3], abs=4)
+    assert colour_at(page, 0.6, -1.7)[3] == 0
+    assert readings(page)[f"Inside: {zone}"] == "1"
+    tables = page.inner_text("#places")
+    assert f"{zone}\t{MARKUP}\t1\t1\t2.0" in tables
+    assert "door\tall\t1\t0" in tables
+    assert page.locator("img, b").count() == 0
+
+
 def test_a_run_with_no_tracks_or_no_steps_says_so(show, tmp_path):
     with RunOutput(tmp_path, network_of("a"), {}) as output:
         output.add_step("a", step_at(0.5, {}))

@@ -14,7 +14,13 @@ from dep_ros.scoring.gospa import gospa
 from dep_ros.scoring.score import millisecond, score_node
 from dep_ros.scoring.score_files import score_run, write_truth
 from dep_ros.simulation.scenarios import simulate
-from dep_ros.simulation.truth import Snapshot, Truth, snapshot_of
+from dep_ros.simulation.truth import Snapshot, Truth
+
+
+def snapshot_of(rows):
+    return Snapshot(
+        np.array([row[0] for row in rows]), np.reshape([row[1:] for row in rows], (-1, 2))
+    )
 
 
 def test_gospa_by_hand():
