@@ -17,6 +17,7 @@ class Health:
     bytes_sent: int = 0
     object_rate: float | None = None
     clutter_density: float | None = None
+    silenced: int = 0  # times that the sensor was found to be wrong
     disturbances: int = 0  # times that the sensor's background has shown it to have moved
     # x, y, yaw and seconds by which the tracker moves the sensor's scans, to mend them.
     correction: tuple[float, float, float, float] | None = None

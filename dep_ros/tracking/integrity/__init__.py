@@ -1,0 +1,1 @@
+"""Whether a sensor is right: it is compared with the others, silenced, mended or outvoted."""

@@ -1,0 +1,97 @@
+"""A silenced sensor goes on tracking alone, to learn what is wrong, or that nothing is any more."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from dep_ros.config.settings import NodeSettings
+from dep_ros.inference.records import Records, join
+from dep_ros.tracking.integrity.alignment import Aligner, Alignment
+from dep_ros.tracking.integrity.marks import MARK, STILL, Move
+from dep_ros.tracking.integrity.pairings import Free, spread_at
+from dep_ros.tracking.integrity.solo import Solo
+from dep_ros.tracking.scan import Scan
+
+_KEPT_SECONDS, _KEPT_STEPS = 20.0, (40, 400)
+_MOST_MARKS = 1500  # of its own in a fit
+_RECENT_SECONDS, _RECENT_STEPS = 1.5, 6
+_LEAST_MARKS = 8
+_PROPOSALS = 20
+_AGREES = 0.8  # of the support of the best move, with no move at all
+_CLEAR = 0.7  # of the best move's support, that no different answer may reach
+_SPELL = 2.0  # s for which a track's error lasts
+_LEAST_SPELLS = 12
+# In noise deviations: the error that a correction may leave at first, and after the kept seconds.
+_PRECISE, _PRECISE_ENOUGH = 0.15, 0.5
+
+
+class Finding(NamedTuple):
+    move: Move
+    free: Free
+    is_precise: bool  # enough to be applied
+
+
+class Probation:
+    """Own tracks against the network's, which no longer hold any of its evidence."""
+
+    def __init__(self, settings: NodeSettings, slack: float, guess: Move | None) -> None:
+        self._settings, self._slack, self._guess = settings, slack, guess
+        self._solo = Solo(settings)
+        steps = int(np.clip(_KEPT_SECONDS / settings.period, *_KEPT_STEPS))
+        self._own: deque[Records] = deque(maxlen=steps)
+        self._theirs: deque[Records] = deque(maxlen=steps)
+        self._recent = max(math.ceil(_RECENT_SECONDS / settings.period), _RECENT_STEPS)
+
+    def add_scan(self, scan: Scan) -> None:
+        before = self._solo.estimate
+        marks = self._solo.add(scan)
+        if self._solo.estimate is not before:
+            self._own.append(marks)
+
+    def add_theirs(self, marks: Records) -> None:
+        self._theirs.append(marks)
+
+    def sees_something(self) -> bool:
+        recent = list(self._own)[-self._recent :]
+        return sum(len(marks) > 0 for marks in recent) > self._recent / 2
+
+    def agrees(self, move: Move = STILL) -> bool:
+        """Whether, of late, a move does about as well as the best one."""
+        aligner = self._aligner(self._recent)
+        pairings = aligner.pairings(move.seconds)
+        if len(pairings.matches(move)[0]) < _LEAST_MARKS:
+            return False
+        guesses = [move] if self._guess is None else [move, self._guess]
+        best = max(aligner.settle(guess).support for guess in guesses)
+        return pairings.support(move) >= _AGREES * best
+
+    def find(self) -> Finding | None:
+        """The move that would mend the sensor, if one stands out."""
+        aligner, guess = self._aligner(len(self._own)), self._guess or STILL
+        found = aligner.search([guess.seconds], _PROPOSALS, [guess], rivals=2)
+        matched, _ = found.pairings.matches(found.move)
+        if len(matched) < 2 * _LEAST_MARKS or found.rival > _CLEAR * found.support:
+            return None
+        # Judged with all four free, or a delay along one straight path would pass for a shift.
+        is_precise = self._is_precise(found, matched)
+        found, free = aligner.simplest(found, within=self._slack if is_precise else math.inf)
+        self._guess = found.move
+        return Finding(found.move, free, is_precise and self.agrees(found.move))
+
+    def _is_precise(self, found: Alignment, matched: Records) -> bool:
+        spells = set(zip(matched["id"].tolist(), (matched["time"] // _SPELL).tolist(), strict=True))
+        if len(spells) < _LEAST_SPELLS and len(self._own) != self._own.maxlen:
+            return False
+        centre, covariance = found.pairings.covariance(found.move, _SPELL)
+        places = found.move.of(found.pairings.own["place"])
+        waited = len(self._own) / (self._own.maxlen or 1)
+        allowed = _PRECISE + (_PRECISE_ENOUGH - _PRECISE) * waited
+        return spread_at(places, centre, covariance) < allowed * self._settings.sensor.noise_std
+
+    def _aligner(self, steps: int) -> Aligner:
+        own = list(self._own)[-steps:]
+        stride = 1 + sum(map(len, own)) // _MOST_MARKS
+        theirs = join(self._theirs, MARK)
+        return Aligner(join(own[::stride], MARK), theirs, self._settings.period, self._slack)

@@ -1,0 +1,129 @@
+"""What a case shows. Disagreement alone convicts nobody, since a sound sensor may see what others
+can't: there must be a cause that explains it."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from dep_ros.inference.records import Records
+from dep_ros.tracking.integrity.alignment import Aligner
+from dep_ros.tracking.integrity.jury import Case
+from dep_ros.tracking.integrity.marks import STILL, Move
+from dep_ros.tracking.integrity.pairings import CLOCK, POSE, Free
+from dep_ros.tracking.integrity.tally import CONFIRMS, CONTRADICTS
+
+_PROPOSALS = 12
+_DELAYS = [Move(seconds=sign * s) for s in (0.05, 0.1, 0.2, 0.3, 0.45, 0.7) for sign in (1, -1)]
+_LEAST_MARKS = 8  # on which any verdict rests
+_WITNESS_MARKS = 3
+_EXPLAINED = 0.6  # the share of the disputed marks that a move must lay on a partner
+_BETTER = 1.5  # times the support of no move
+_FAR = 1.8  # deviations by which it must move them
+_FAR_IN_SLACKS = 5.0  # and two `noise_std` at the least
+_ONE_TRACK_FOR = 4.0  # s, before a single track is evidence enough
+_STRANGER_FOR = 2.5  # s
+_KEENEST, _CHANCE = 0.9, 2e-4  # so it takes at least four objects to call a sensor blinded
+_FLOOD = 4.0  # contradicted marks a look
+
+
+class Cause(Enum):
+    POSE = "pose"
+    CLOCK = "clock"
+    POSE_AND_CLOCK = "pose and clock"
+    FROZEN = "frozen driver"
+    BLINDED = "blinded"
+    CLUTTER = "sudden clutter"
+    PHANTOMS = "phantoms"
+
+
+class Verdict(NamedTuple):
+    cause: Cause
+    witnesses: tuple[int, ...]
+    move: Move | None = None  # that would mend it
+
+
+def cause_of(free: Free) -> Cause:
+    return {POSE: Cause.POSE, CLOCK: Cause.CLOCK}.get(free, Cause.POSE_AND_CLOCK)
+
+
+def displaced(case: Case, period: float, slack: float) -> Verdict | None:
+    """It sees what its opponents see, but somewhere else or at another time."""
+    disputed = case.own & case.votes[:, case.opponents].any(axis=1)
+    own = case.marks[disputed]
+    if len(own) < _LEAST_MARKS or np.count_nonzero(case.missed) < _LEAST_MARKS // 2:
+        return None
+    aligner = Aligner(own, case.marks[case.theirs], period, slack)
+    found = aligner.search([0.0], _PROPOSALS, _DELAYS, rivals=1)
+    if found.support < _BETTER * aligner.pairings().support(STILL):
+        return None
+    found, free = aligner.simplest(found)
+    matched, partners = found.pairings.matches(found.move)
+    if len(matched) < max(_LEAST_MARKS, _EXPLAINED * len(own)):
+        return None
+    deviation = np.sqrt(np.median(matched["variance"] + partners["variance"]) + slack**2)
+    tracks = np.unique(matched["id"], return_counts=True)[1]
+    is_broad = np.count_nonzero(tracks >= _WITNESS_MARKS) > 1
+    if found.move.gap(STILL, matched) < max(_FAR * deviation, _FAR_IN_SLACKS * slack):
+        return None
+    if not is_broad and len(matched) * period < _ONE_TRACK_FOR:
+        return None
+    witnesses = np.flatnonzero(np.bincount(partners["sensor"]) >= _WITNESS_MARKS)
+    return Verdict(cause_of(free), tuple(witnesses.tolist()), found.move)
+
+
+def frozen(case: Case, is_large: bool) -> Verdict | None:
+    """Its scans repeat, and what they show is not there. Or they are too large for chance."""
+    if is_large or np.count_nonzero(case.denied) > np.count_nonzero(case.own & case.confirmed):
+        return Verdict(Cause.FROZEN, ())
+    return None
+
+
+def blinded(case: Case) -> Verdict | None:
+    """It misses more objects than its habits explain, and sees next to nothing itself."""
+    missed = np.count_nonzero(case.missed)
+    if missed < 2 * _LEAST_MARKS or np.count_nonzero(case.own) > 0.1 * missed:
+        return None
+    # An object that two others see is surely there, and so counts twice.
+    objects = case.tracks(case.missed) + case.tracks(case.missed & case.confirmed)
+    if (1.0 - min(case.keenness, _KEENEST)) ** objects > _CHANCE:
+        return None
+    return Verdict(Cause.BLINDED, _sensors_of(case.marks[case.missed]))
+
+
+def estranged(case: Case, period: float) -> Verdict | None:
+    """It and its opponents each see objects that the other denies, and share next to none."""
+    denied, missed = np.count_nonzero(case.denied), np.count_nonzero(case.missed)
+    shared = np.count_nonzero(case.own & case.confirmed)
+    if case.steps * period < _STRANGER_FOR or min(denied, missed) < _LEAST_MARKS:
+        return None
+    if shared > 0.1 * (denied + missed) or case.tracks(case.denied | case.missed) < 3:
+        return None
+    return Verdict(Cause.POSE, _sensors_of(case.marks[case.missed]))
+
+
+def flooded(case: Case) -> Verdict | None:
+    """It has many tracks that its opponents deny, and far more than they have that it denies."""
+    denied, missed = int(case.denied.sum()), int(case.missed.sum())
+    if denied < max(_FLOOD * case.looks, 4 * missed):
+        return None
+    return Verdict(Cause.CLUTTER, _deniers(case))
+
+
+def haunted(case: Case, period: float) -> Verdict | None:
+    """All that it reports is denied, by two sensors at once, and nothing is confirmed."""
+    twice = (case.votes[case.denied] == CONTRADICTS).sum(axis=1) >= 2
+    if case.steps * period < _ONE_TRACK_FOR or np.count_nonzero(twice) < 2 * _LEAST_MARKS:
+        return None
+    if (case.votes[:, case.accused] == CONFIRMS).any() or (case.own & case.confirmed).any():
+        return None
+    return Verdict(Cause.PHANTOMS, _deniers(case))
+
+
+def _sensors_of(marks: Records) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(np.bincount(marks["sensor"]) >= _WITNESS_MARKS).tolist())
+
+
+def _deniers(case: Case) -> tuple[int, ...]:
+    denials = (case.votes[case.denied] == CONTRADICTS).sum(axis=0)
+    return tuple(np.flatnonzero(denials >= _WITNESS_MARKS).tolist())
