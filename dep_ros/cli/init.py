@@ -20,12 +20,21 @@ def init(
 ) -> None:
     """Print a commented network file that works for a bag."""
     from dep_ros.bags.bag import Bag
+    from dep_ros.survey.calibration.choosing import calibrate_unknown
+    from dep_ros.survey.calibration.writing import write_results
     from dep_ros.survey.draft import draft_network
+    from dep_ros.survey.editing import NetworkText
     from dep_ros.survey.presets import preset_named
 
     chosen = None if preset is None else preset_named(preset)
-    with Bag(bag) as opened, progress_bar("Reading", None):
-        text = draft_network(opened, chosen)
+    with Bag(bag) as opened:
+        with progress_bar("Reading", None):
+            file = NetworkText(draft_network(opened, chosen))
+        results = calibrate_unknown(opened, file, progress_bar)
+        write_results(file, results)
     for note in opened.damage:
         print(f"warning: {note}", file=sys.stderr)
-    print(text, end="")
+    for name, result in results.items():
+        if result.problem:
+            print(f"warning: {name}'s pose was not found. {result.problem}", file=sys.stderr)
+    print(file.text, end="")

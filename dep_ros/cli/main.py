@@ -7,6 +7,7 @@ import typer
 
 from dep_ros.base.errors import InputError
 from dep_ros.cli.bench import bench
+from dep_ros.cli.calibrate import calibrate
 from dep_ros.cli.demo import demo
 from dep_ros.cli.init import init
 from dep_ros.cli.replay import replay
@@ -44,7 +45,7 @@ def _root(
 
 
 # In the order that --help lists them.
-for _command in (demo, run, replay, track, init, simulate, score, bench):
+for _command in (demo, run, replay, track, init, calibrate, simulate, score, bench):
     app.command(context_settings=RUN_SETTINGS if _command is run else None)(_command)
 
 

@@ -1,0 +1,1 @@
+"""Finds fixed sensors' poses and clocks from whatever moves."""
