@@ -1,4 +1,4 @@
-"""Reads bag files front to back, for those whose index is missing or broken.
+"""Reads bag files front to back, for those whose index is missing, broken or unusable.
 
 Each reader yields all that it can, the whole messages of a cut chunk included, and then raises.
 """
@@ -8,8 +8,9 @@ import shutil
 import sqlite3
 import struct
 import sys
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,6 +33,7 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 }
 _BAG_MESSAGE, _BAG_CHUNK, _BAG_CONNECTION = b"\x02", b"\x05", b"\x07"
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_DATA_END = 3, 4, 5, 6, 15
+_MCAP_MAGIC = b"\x89MCAP0\r\n"
 
 
 class Channel(NamedTuple):
@@ -131,7 +133,7 @@ def _salvage_bag(path: Path) -> Iterator[Record]:
 
 
 def _mcap_records(
-    stream: BinaryIO, types: dict[int, str], channels: dict[int, Channel]
+    stream: BinaryIO, types: dict[int, str], channels: dict[int, Channel], faults: list[str]
 ) -> Iterator[Record]:
     while (opcode := stream.read(1)) and opcode[0] != _MCAP_DATA_END:
         kind = opcode[0]
@@ -147,32 +149,56 @@ def _mcap_records(
             channel, _, time, _ = struct.unpack("<HIQQ", _read(body, 22))
             yield Record(time, channels[channel], body.read())
         elif kind == _MCAP_CHUNK:
-            _read(body, 28)  # times, size and checksum
+            _, _, size, checksum = struct.unpack("<QQQI", _read(body, 28))
             compression = _sized(body).decode()
             data = decompress(_read(body, _number(body, 8), whole=False), compression)
-            yield from _mcap_records(BytesIO(data), types, channels)
+            if len(data) != size or checksum not in (0, zlib.crc32(data)):
+                faults.append("a chunk is cut short or fails its checksum")
+            yield from _mcap_records(BytesIO(data), types, channels, faults)
 
 
 def _salvage_mcap(path: Path) -> Iterator[Record]:
     with path.open("rb") as stream:
-        if stream.read(8) != b"\x89MCAP0\r\n":
+        if stream.read(8) != _MCAP_MAGIC:
             raise InputError("it does not start as an mcap file does")
-        yield from _mcap_records(stream, {}, {})
+        faults: list[str] = []
+        yield from _mcap_records(stream, {}, {}, faults)
+        if faults:
+            raise InputError(faults[0])
 
 
 def _salvage_db3(path: Path) -> Iterator[Record]:
-    # SQLite writes while it replays a log, so it gets a copy.
-    with TemporaryDirectory() as folder:
-        for suffix in ("", "-wal"):
-            if (source := path.with_name(path.name + suffix)).is_file():
-                shutil.copyfile(source, Path(folder, "bag" + suffix))
-        with closing(sqlite3.connect(Path(folder, "bag"))) as database:
-            database.execute("PRAGMA writable_schema = ON")  # opens a file that is too short
-            topics = database.execute("SELECT id, name, type, serialization_format FROM topics")
-            channels = {row[0]: Channel.of(*row[1:]) for row in topics}
-            rows = database.execute("SELECT timestamp, topic_id, data FROM messages ORDER BY id")
-            for time, topic, data in rows:
-                yield Record(int(time), channels[topic], bytes(data))
+    with ExitStack() as stack:
+        address = f"{path.absolute().as_uri()}?immutable=1"
+        if has_log(path):  # SQLite writes while it replays a log, so it gets a copy
+            copy = Path(stack.enter_context(TemporaryDirectory()), "bag")
+            for suffix in ("", "-wal"):
+                shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
+            address = copy.as_uri()
+        database = stack.enter_context(closing(sqlite3.connect(address, uri=True)))
+        database.execute("PRAGMA writable_schema = ON")  # opens a file that is too short
+        topics = database.execute("SELECT id, name, type, serialization_format FROM topics")
+        channels = {row[0]: Channel.of(*row[1:]) for row in topics}
+        rows = database.execute("SELECT timestamp, topic_id, data FROM messages ORDER BY id")
+        for time, topic, data in rows:
+            yield Record(int(time), channels[topic], bytes(data))
+
+
+def has_log(path: Path) -> bool:
+    """Whether a .db3 has messages that are still in its write-ahead log."""
+    log = path.with_name(path.name + "-wal")
+    return log.is_file() and log.stat().st_size > 0
+
+
+def was_closed(path: Path) -> bool:
+    """Whether a file ends as its recorder would end it. A ROS 1 bag ends with its index."""
+    with path.open("rb") as stream:
+        head, size = stream.read(32), stream.seek(0, 2)
+        stream.seek(max(size - len(_MCAP_MAGIC), 0))
+        if path.suffix == ".db3" and len(head) == 32:
+            page_size, pages = struct.unpack(">16xH10xI", head)
+            return not has_log(path) and size == pages * (2**16 if page_size == 1 else page_size)
+        return path.suffix == ".mcap" and stream.read() == _MCAP_MAGIC
 
 
 SALVAGERS = {".bag": _salvage_bag, ".mcap": _salvage_mcap, ".db3": _salvage_db3}

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import struct
 import tracemalloc
+import zlib
 from contextlib import closing
 
 import numpy as np
@@ -16,6 +17,7 @@ from sensor_messages import START, cloud, tf, transform
 
 from dep_ros.bags.bag import Bag
 from dep_ros.base.errors import InputError
+from dep_ros.interfaces.typestore import typestore
 
 SENSORS = {name: {"topic": f"/{name}/points", "noise_std": 0.15} for name in ("left", "right")}
 CONTAINERS = [
@@ -96,6 +98,58 @@ def test_a_humble_bag_with_no_type_definitions(tmp_path, same_tracks):
     with closing(sqlite3.connect(only_file(bag))) as database:
         database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version=3")
     assert same_tracks(bag) == []
+
+
+def test_a_db3_whose_definitions_are_unknown_is_whole(tmp_path, same_tracks):
+    bag = write_bag(tmp_path / "bag", scene(), "db3")
+    with closing(sqlite3.connect(only_file(bag), isolation_level=None)) as database:
+        database.execute("UPDATE message_definitions SET encoding = 'unknown'")
+    assert same_tracks(bag) == []
+
+
+def plain_mcap(path, encoding, chunked):
+    """The scene with no message indexes, and with some messages written late."""
+
+    def record(opcode, *parts):
+        texts = (struct.pack("<I", len(p)) + p.encode() if isinstance(p, str) else p for p in parts)
+        body = b"".join(texts)
+        return struct.pack("<BQ", opcode, len(body)) + body
+
+    messages, magic = scene(), b"\x89MCAP0\r\n"
+    kinds = {topic: message.__msgtype__ for _, topic, message in messages}
+    ids = {topic: struct.pack("<H", number) for number, topic in enumerate(kinds, start=1)}
+    channels = b"".join(
+        record(3, ids[topic], kind, encoding, "") + record(4, ids[topic] * 2, topic, "cdr", "")
+        for topic, kind in kinds.items()
+    )
+    span = struct.pack("<QQ", round(messages[0][0] * 1e9), round(messages[-1][0] * 1e9))
+    data = channels
+    for time, topic, message in messages[:9] + messages[20:30] + messages[9:20] + messages[30:]:
+        stamps = struct.pack("<IQQ", 0, round(time * 1e9), 0)
+        data += record(5, ids[topic], stamps, typestore().serialize_cdr(message, kinds[topic]))
+    head, size = magic + record(1, "ros2", "test"), struct.pack("<Q", len(data))
+    counts = b"".join(ids[t] + struct.pack("<Q", sum(m[1] == t for m in messages)) for t in ids)
+    totals = struct.pack("<QHIIII", len(messages), 3, 3, 0, 0, chunked)
+    summary = channels + record(11, totals, span, struct.pack("<I", len(counts)), counts)
+    if chunked:
+        data = record(6, span, size, struct.pack("<I", zlib.crc32(data)), "", size, data)
+        summary += record(8, span, struct.pack("<QQIQ", len(head), len(data), 0, 0), "", size, size)
+    data = head + data + record(15, bytes(4))
+    path.write_bytes(data + summary + record(2, struct.pack("<QQI", len(data), 0, 0)) + magic)
+    return path
+
+
+@pytest.mark.parametrize("encoding", ["ros2msg", "unknown"])
+@pytest.mark.parametrize("chunked", [False, True])
+def test_an_mcap_needs_no_indexes_or_definitions(tmp_path, same_tracks, encoding, chunked):
+    assert same_tracks(plain_mcap(tmp_path / "run.mcap", encoding, chunked)) == []
+
+
+def test_damage_to_an_mcap_with_no_indexes_is_still_told(tmp_path):
+    file = plain_mcap(tmp_path / "run.mcap", "unknown", chunked=True)
+    file.write_bytes(file.read_bytes().replace(b"left\0", b"lift\0", 1))
+    messages, (note,) = read(file)
+    assert (len(messages), "fails its checksum" in note) == (24, True)
 
 
 def test_a_custom_type_whose_definition_is_nonsense_is_never_read(tmp_path, same_tracks):
