@@ -6,7 +6,7 @@ import dep_ros
 ROOT = Path(dep_ros.__file__).parent
 LAYERS = [
     *("msg", "base", "config", "inference", "tracking", "sensing", "offline", "simulation"),
-    *("interfaces", "baselines", "bags", "output", "survey", "scoring"),
+    *("interfaces", "baselines", "bags", "output", "viewer", "survey", "scoring"),
     *("ros.node", "ros.launching", "ros.playback", "report", "bench", "api", "cli", ""),
 ]
 
