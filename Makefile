@@ -18,7 +18,8 @@ KERNELS := $(shell find dep_ros/inference dep_ros/sensing dep_ros/tracking -name
 # Two pips must never write to one environment at once.
 .NOTPARALLEL:
 
-demo: setup
+# The demo compiles the kernels of its scenario's model, and no others.
+demo: $(DONE)/package
 	$(BIN)/dep-ros demo $(SCENARIO)
 
 test: setup $(DONE)/test
@@ -48,8 +49,8 @@ $(DONE)/package: $(DONE)/venv $(PACKAGE_INPUTS)
 	@touch $@
 
 $(DONE)/kernels: $(DONE)/package $(KERNELS)
-	@echo "Compiling the kernels."
-	$(BIN)/python -c 'from dep_ros.tracking.warm_up import warm_up; warm_up()'
+	@echo "Compiling the kernels of both models."
+	$(BIN)/python -c 'from dep_ros.ros.node.kernels import load_every_kernel; load_every_kernel()'
 	@touch $@
 
 $(DONE)/test $(DONE)/lint $(DONE)/bench: $(DONE)/%: requirements/%.txt $(DONE)/venv

@@ -4,12 +4,11 @@ Unlike the player's, this clock waits for nobody: it is what real sensors would 
 """
 
 import math
+import struct
 import time
-from collections import defaultdict
-from collections.abc import Callable, Collection
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 from rclpy.executors import Executor
 from rclpy.node import Node
@@ -17,20 +16,25 @@ from rclpy.node import Node
 from dep_ros.config.network import Network, with_changes
 from dep_ros.msg import TrackArray
 from dep_ros.ros.node import topics
-from dep_ros.ros.node.messages import estimate_of
+from dep_ros.ros.node.messages import decode, estimate_of
 from dep_ros.ros.playback.simulated_sensors import SimulatedSensors
 from dep_ros.simulation.sensors import Simulation
 from dep_ros.tracking.estimate import Estimate
-from dep_ros.tracking.scan import Scan
 
 _DEPTH = 100
 
 
-class Heard(NamedTuple):
+@dataclass
+class Heard:
     """One node's tracks of one step, and the wall time at which they arrived."""
 
-    estimate: Estimate
+    data: bytes
     arrival: float
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """Decoded only when asked for, lest that hold up another node's message."""
+        return estimate_of(decode(self.data, "dep_ros/msg/TrackArray"))
 
 
 def sped_up(network: Network, period: float) -> Network:
@@ -69,29 +73,33 @@ class Rig:
         self.played: dict[int, float] = {}  # the wall time at which each step's last scan was sent
         self._executor, self._period = executor, period
         self._first_step = 0
-        steps = {when: step for step, when in enumerate(simulation.times)}
-        self._scans: dict[int, list[tuple[str, Scan]]] = defaultdict(list)
-        for when, name, scan in simulation.scans:
-            self._scans[steps[when]].append((name, scan))
+        self.simulation = simulation
         for name in names:
-            topic = topics.node_topic(name, "tracks")
-            node.create_subscription(TrackArray, topic, partial(self._on_tracks, name), _DEPTH)
+            topic, on_tracks = topics.node_topic(name, "tracks"), partial(self._on_tracks, name)
+            node.create_subscription(TrackArray, topic, on_tracks, _DEPTH, raw=True)
 
-    def play(self, steps: int, silent: Collection[str] = ()) -> range:
-        """Publish the scans of the next steps to come, each at its time, and return the steps."""
-        coming = math.ceil(time.time() / self._period)
+    def play(
+        self, steps: int, silent: Collection[str] = (), leads: Mapping[str, float] | None = None
+    ) -> range:
+        """Publish the scans of the next steps to come, each at its time, and return the steps.
+
+        `leads` holds, by sensor, the periods by which its scans come before their step's end.
+        """
+        leads = leads or {}
+        coming = math.ceil(time.time() / self._period + max(leads.values(), default=0))
         if not self.played:
             self._first_step = coming
         first = max(coming - self._first_step, max(self.played, default=-1) + 1)
         numbers = range(first, first + steps)
         for step in numbers:
-            stamp = (self._first_step + step) * self._period
-            while (wait := stamp - time.time()) > 0:
-                self._executor.spin_once(timeout_sec=wait)
-            for name, scan in self._scans[step]:
+            due = self.simulation.sent[step * len(self.heard) : (step + 1) * len(self.heard)]
+            for _, name, scan in sorted(due, key=lambda each: -leads.get(each[1], 0.0)):
+                stamp = (self._first_step + step - leads.get(name, 0.0)) * self._period
+                while (wait := stamp - time.time()) > 0:
+                    self._executor.spin_once(timeout_sec=wait)
+                self.played[step] = time.time()
                 if name not in silent:
                     self.sensors.publish(name, replace(scan, stamp=stamp))
-            self.played[step] = time.time()
         return numbers
 
     def wait_for(self, condition: Callable[[], object], seconds: float) -> bool:
@@ -103,7 +111,7 @@ class Rig:
             self._executor.spin_once(timeout_sec=0.02)
         return True
 
-    def _on_tracks(self, name: str, message: TrackArray) -> None:
-        arrival, estimate = time.time(), estimate_of(message)
-        step = round(estimate.time / self._period) - self._first_step
-        self.heard[name][step] = Heard(estimate, arrival)
+    def _on_tracks(self, name: str, data: bytes) -> None:
+        seconds, nanoseconds = struct.unpack_from("<iI", data, 4)
+        step = round((seconds + nanoseconds / 1e9) / self._period) - self._first_step
+        self.heard[name][step] = Heard(data, time.time())

@@ -1,6 +1,7 @@
 """dep-ros run"""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,10 @@ def run(
         typer.Option(metavar="NAME ...", help="Start just these nodes: this computer's share."),
     ] = None,
     method: MethodOption = None,
+    watch: Annotated[
+        bool,
+        typer.Option("--watch", help="Follow changes to the file's sensors and links as they run."),
+    ] = False,
 ) -> None:
     """Run live nodes on your own topics, until Ctrl-C.
 
@@ -30,12 +35,17 @@ def run(
     from dep_ros.base.signals import stop_requests
     from dep_ros.ros.launching.processes import NodeError, NodeProcesses
     from dep_ros.ros.launching.share import share_of
+    from dep_ros.ros.launching.watching import Watcher
 
     names, ros_args = _split_words(only or [], context.args)
-    nodes = share_of(load_live_network(network, method), names)
+    load = partial(load_live_network, network, method)
+    nodes = share_of(load(), names)
     require_ros()
     with node_failures(), stop_requests() as stop, NodeProcesses(nodes, ros_args) as processes:
+        watcher = Watcher(network, load, names, nodes, processes)
         while not stop.is_set():
+            for news in watcher.look() if watch else ():
+                print(news, file=sys.stderr)
             for _, item in processes.listen(0.2):
                 if isinstance(item, NodeError):
                     if not processes.running:
@@ -50,7 +60,7 @@ def _split_words(only: list[str], words: list[str]) -> tuple[list[str], list[str
         if word.startswith("-") or not only:
             raise InputError(
                 f"`run` doesn't take {word!r}. It takes a network file, --only NAME ..., "
-                "--method NAME and, last, --ros-args ..."
+                "--method NAME, --watch and, last, --ros-args ..."
             )
     names = [name for word in only + words[:end] for name in word.replace(",", " ").split()]
     if only and not names:

@@ -26,8 +26,15 @@ def _flatten(data: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def from_parameters(values: Mapping[str, Any]) -> NodeSettings:
-    """Check a node's parameters. A value of None stands for one that is not set."""
-    given = {name: value for name, value in values.items() if value is not None}
+    """Check a node's parameters. A value of None stands for one that is not set.
+
+    So does "null", which is how ROS reads back what `ros2 param dump` writes for None.
+    """
+    given = {
+        name: value
+        for name, value in values.items()
+        if value is not None and (value != "null" or name in ("name", "frame", "sensor.topic"))
+    }
     data: dict[str, Any] = {}
     for name, value in given.items():
         *headings, key = name.split(".")

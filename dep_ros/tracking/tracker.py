@@ -8,6 +8,7 @@ from dep_ros.base.health import Health
 from dep_ros.config.settings import NodeSettings
 from dep_ros.tracking.clock import StampClock
 from dep_ros.tracking.estimate import StepResult
+from dep_ros.tracking.integrity.watch import Watch
 from dep_ros.tracking.links import Links
 from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.models import model_and_observer
@@ -44,6 +45,7 @@ class Tracker:
         self._clock = StampClock(settings.period)
         self._links = Links(settings)
         self._screen = Screen(self._model, self.health)
+        self._watch = Watch(self._model, self.health)
         self._seniority = Seniority(settings)
         self._rounds: Rounds | None = None  # until the time is known
         self._now = self._deadline = -math.inf
@@ -98,6 +100,7 @@ class Tracker:
         self._clock.unset()
         self._links.reset()
         self._observer.forget()
+        self._watch.forget()
 
     def add_scan(self, scan: Scan, now: float) -> None:
         started = perf_counter()
@@ -106,6 +109,7 @@ class Tracker:
         if not abs(scan.stamp) < LAST_SECOND:
             self.health.drop("bad stamp", warning=f"A scan is stamped {scan.stamp}. {_SKEW_ADVICE}")
             return
+        scan = self._watch.mended(scan)
         self._clock.measure(scan.stamp, now)
         if self._is_plausible(scan.stamp, now):
             self._accept(scan, now)
@@ -122,7 +126,7 @@ class Tracker:
         elif rounds := self._rounds_for(message, now):
             self._links.hear(message, self._model.messages)
             if message.sender in self._links.at(message.step):
-                rounds.merge(*checked)
+                rounds.merge(*self._watch.heeded(*checked))
         self._seconds += perf_counter() - started
 
     def advance(self, now: float) -> list[Output]:
@@ -241,6 +245,7 @@ class Tracker:
         if not rounds.has_settled and (skipped := self._model.messages - rounds.round):
             self.health.drop("skipped round", skipped)
         estimate, live = rounds.end(), self._links.live
+        self._watch.review(rounds.history)
         self._seniority.count_step(bool(live))
         seconds, self._seconds = self._seconds + perf_counter() - started, 0.0
         sent, answered = rounds.messages_sent, max(rounds.messages_sent - self._missed, 0)
@@ -271,7 +276,10 @@ class Tracker:
         births = self.settings.births.model_copy(update={"cell_size": theirs})
         self.settings = self.settings.model_copy(update={"births": births})
         self._model, self._observer = model_and_observer(self.settings, self.health)
-        self._screen = Screen(self._model, self.health)
+        self._screen, self._watch = (
+            Screen(self._model, self.health),
+            Watch(self._model, self.health),
+        )
         self.reset()
 
     def _rounds_for(self, message: SiteMessage, now: float) -> Rounds | None:
@@ -350,7 +358,7 @@ class Tracker:
         if step < rounds.history.oldest:
             self._doubts_a_backlog = True
             self._count_stray(1)
-        else:
+        elif self._watch.admits(scan):
             rounds.add_scan(scan, step)
 
     def _doubt(self, scan: Scan, now: float) -> None:

@@ -9,8 +9,6 @@ from site_exchange import NETWORK, PERIOD, RELEASE, objects_at, released_message
 
 pytest.importorskip("rclpy")
 
-from rclpy.serialization import serialize_message
-
 from dep_ros.config.network import node_settings, parse_network
 from dep_ros.ros.node.sites import decode_sites, encode_sites
 from dep_ros.tracking.estimate import StepResult
@@ -30,7 +28,7 @@ def read_as_released():
 
 
 def written(message):
-    return serialize_message(encode_sites(message, (0.0, 0.0)))
+    return encode_sites(message, (0.0, 0.0))
 
 
 def assert_same(ours, theirs):

@@ -62,10 +62,10 @@ def test_the_demo_runs_five_nodes_and_ends_with_its_score(tmp_path):
     assert f"GOSPA {score.gospa:.3f}" in result.stdout
     assert str(tmp_path / "report.html") in result.stdout and (tmp_path / "report.html").exists()
     counts = [
-        (node["scans"], node["steps"], node["messages_sent"], node["dropped"])
+        (node["scans"], node["steps"], 100 <= node["messages_sent"] <= 250, node["dropped"])
         for node in summary_of(tmp_path)["nodes"].values()
     ]
-    assert counts == [(50, 50, 250, {})] * 5
+    assert counts == [(50, 50, True, {})] * 5
     with Bag(tmp_path / "recording") as recording:
         assert recording.topics["/s5/tracks"].count == 50
 

@@ -19,7 +19,7 @@ from dep_ros.config.network import Network
 from dep_ros.config.parameters import to_parameters
 from dep_ros.config.settings import NodeSettings
 from dep_ros.ros.launching.rviz import fit_layout
-from dep_ros.tracking.warm_up import warm_up
+from dep_ros.ros.node.kernels import load_kernels
 
 _READY = b"Ready."  # what a tracker node logs once it is listening
 
@@ -87,7 +87,7 @@ class NetworkLaunch:
         remappings: Mapping[str, Mapping[str, str]] | None = None,
     ) -> None:
         get_logger("dep_ros").info("Loading the kernels. A first run has to compile them.")
-        warm_up()  # once here, and not in every node at the same time
+        load_kernels(nodes)  # once here, and not in every node at the same time
         self._use_sim_time = use_sim_time
         self._folder = tempfile.TemporaryDirectory(prefix="dep_ros_launch_")
         self._trackers = [

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 
@@ -13,7 +14,15 @@ import rclpy
 from rclpy.parameter import Parameter
 
 from dep_ros.config.parameters import to_parameters
-from dep_ros.ros.launching.link import LateCompilations, Progress, Ready, Role, Start, Transforms
+from dep_ros.ros.launching.link import (
+    LateCompilations,
+    Members,
+    Progress,
+    Ready,
+    Role,
+    Start,
+    Transforms,
+)
 from dep_ros.ros.node.messages import decode
 from dep_ros.ros.node.spin import run_node
 from dep_ros.ros.node.tracker_node import TrackerNode
@@ -27,7 +36,7 @@ class _Parent:
     def __init__(self, descriptor: int) -> None:
         self._connection = Connection(descriptor)
         self.start: Start = self._connection.recv()
-        self.transforms: SimpleQueue[Transforms] = SimpleQueue()
+        self.inbox: SimpleQueue[Transforms | Members] = SimpleQueue()
         self.wake: Callable[[], None] = lambda: None
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -38,7 +47,7 @@ class _Parent:
     def _listen(self) -> None:
         with suppress(EOFError, OSError):
             while True:
-                self.transforms.put(self._connection.recv())
+                self.inbox.put(self._connection.recv())
                 self.wake()
         os.kill(os.getpid(), signal.SIGTERM)
 
@@ -53,7 +62,25 @@ class _ChildNode(TrackerNode):
             context, reliable=reliable, namespace=settings.name, parameter_overrides=values
         )
         self._parent = parent
+        parent.wake = self.create_guard_condition(self._read_inbox).trigger
+        parent.wake()
         parent.send(Ready())
+
+    def take_transforms(self, batch: Transforms) -> None:
+        for serialised, static in ((batch.static, True), (batch.moving, False)):
+            transforms = [decode(t, "geometry_msgs/msg/TransformStamped") for t in serialised]
+            self.sensor.add_transforms(transforms, static)
+
+    def _read_inbox(self) -> None:
+        while not self._parent.inbox.empty():
+            if isinstance(item := self._parent.inbox.get(), Transforms):
+                self.take_transforms(item)
+                continue
+            lists = {"nodes": [*item.nodes], "neighbours": [*item.neighbours] or [""]}
+            values = (lists | {"diameter": item.diameter}).items()
+            result = self.set_parameters_atomically([Parameter(k, value=v) for k, v in values])
+            if not result.successful:
+                self.get_logger().error(f"Kept the old links: {result.reason}")
 
 
 class _RecordedNode(_ChildNode):
@@ -64,10 +91,10 @@ class _RecordedNode(_ChildNode):
         self._batches = 0
         self._last_step: int | None = None
         self._progress: Progress | None = None
-        parent.wake = self.create_guard_condition(self._take_transforms).trigger
+        self.static_pose = None  # it can't see whether the bag's tf places the frame
 
     def take_scan(self, scan: Scan, now: float) -> None:
-        self._parent.send(scan)
+        self._parent.send(replace(scan, view=None))
         super().take_scan(scan, now)
 
     def publish_step(self, result: StepResult) -> None:
@@ -82,6 +109,7 @@ class _RecordedNode(_ChildNode):
         self._parent.send(self.tracker.health)
 
     def after_callback(self) -> None:
+        super().after_callback()
         progress = Progress(
             clock=self.alarm.now(),
             wake_time=self.alarm.time,
@@ -98,13 +126,9 @@ class _RecordedNode(_ChildNode):
             self._progress = progress
             self._parent.send(progress)
 
-    def _take_transforms(self) -> None:
-        while not self._parent.transforms.empty():
-            batch = self._parent.transforms.get()
-            for serialised, static in ((batch.static, True), (batch.moving, False)):
-                transforms = [decode(t, "geometry_msgs/msg/TransformStamped") for t in serialised]
-                self.sensor.add_transforms(transforms, static)
-            self._batches += 1
+    def take_transforms(self, batch: Transforms) -> None:
+        super().take_transforms(batch)
+        self._batches += 1
 
 
 class _MeasuredNode(_ChildNode):
@@ -130,7 +154,3 @@ def main() -> None:
         return
     kinds = {Role.PLAIN: _ChildNode, Role.RECORDED: _RecordedNode, Role.MEASURED: _MeasuredNode}
     run_node(lambda context: kinds[parent.start.role](context, parent))
-
-
-if __name__ == "__main__":
-    main()

@@ -28,6 +28,14 @@ class Ready(NamedTuple):
     """The node has loaded its kernels and made its publishers."""
 
 
+class Members(NamedTuple):
+    """New values of the node's parameters of these names."""
+
+    nodes: tuple[str, ...]
+    neighbours: tuple[str, ...]
+    diameter: int
+
+
 class LateCompilations(NamedTuple):
     """How often numba compiled or loaded a kernel after the node was ready."""
 

@@ -1,6 +1,5 @@
 """One process for each node, none of which outlives the process that started it."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -8,6 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
 from typing import Any
 
 from dep_ros.config.settings import NodeSettings
@@ -17,8 +17,12 @@ from dep_ros.ros.launching.link import Role, Start
 QUIET = ("--log-level", "error", "--disable-external-lib-logs")
 
 _SECONDS_TO_STOP = 10.0
-# A node's matrices are tiny, and idle BLAS threads spin.
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+# `python -m` would import from the current folder first. Only the parent's own may be used.
+_CHILD = (
+    "import sys; sys.path = [*filter(None, [{own!r}, *sys.path])]; "
+    "from dep_ros.ros.node.start import prepare_process; prepare_process(); "
+    "from dep_ros.ros.launching.child import main; main()"
+)
 
 
 class NodeError(RuntimeError):
@@ -37,10 +41,7 @@ class NodeProcesses:
 
     def __enter__(self) -> "NodeProcesses":
         try:
-            for node in self._nodes:
-                self._start(node.name)
-            for node in self._nodes:
-                self.send(node.name, Start(node, self._role))
+            self.start(self._nodes)
         except BaseException:
             self.__exit__()
             raise
@@ -55,9 +56,26 @@ class NodeProcesses:
         """How many nodes have not been seen to end."""
         return len(self._links)
 
+    def start(self, nodes: Sequence[NodeSettings]) -> None:
+        """Start more nodes."""
+        for node in nodes:
+            self._start(node.name)
+        for node in nodes:
+            self.send(node.name, Start(node, self._role))
+
+    def end(self, name: str) -> None:
+        """End one node, of which `listen` then says no more."""
+        if (link := self._links.pop(name, None)) is not None:
+            link.close()  # which it takes as the word to stop
+            try:
+                self.processes[name].wait(_SECONDS_TO_STOP)
+            except subprocess.TimeoutExpired:
+                self.processes[name].kill()
+                self.processes[name].wait()
+
     def send(self, name: str, item: object) -> None:
         """Tell a node something. If it has died, `listen` says so."""
-        with suppress(OSError):
+        with suppress(OSError, KeyError):
             self._links[name].send(item)
 
     def listen(self, timeout: float) -> Iterator[tuple[str, Any]]:
@@ -90,17 +108,12 @@ class NodeProcesses:
             f"{a.rstrip('/')}/{name}" if a.startswith("__ns:=") else a for a in self._ros_args
         ]
         with theirs:
-            command = [
-                sys.executable,
-                "-m",
-                "dep_ros.ros.launching.child",
-                str(theirs.fileno()),
-                name,
-            ]
+            root = Path(__file__).resolve().parents[3]
+            program = _CHILD.format(own=str(root) if root == Path(sys.path[0]).resolve() else "")
+            command = [sys.executable, "-c", program, str(theirs.fileno()), name]
             # In a session of its own, it hears Ctrl-C once, from here, and not from the terminal.
             self.processes[name] = subprocess.Popen(
                 [*command, "--ros-args", *arguments],
-                env=_ONE_THREAD | os.environ,
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,

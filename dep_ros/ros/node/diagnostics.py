@@ -13,7 +13,8 @@ from rclpy.node import Node
 from dep_ros.interfaces.messages import header_message
 from dep_ros.ros.node import topics
 from dep_ros.ros.node.messages import make
-from dep_ros.ros.node.sensor_input import SensorInput
+from dep_ros.ros.node.sensor_input import SensorInput, missing_package
+from dep_ros.sensing.decoding import TF_TYPE
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.tracker import Tracker
 
@@ -24,6 +25,7 @@ _RECENT = 20  # scans or steps behind each figure
 _SILENT_SCANS = 5  # missed in a row by a sensor that has stopped
 _SILENT_STEPS = 3  # missed in a row by a neighbour that has gone
 _SHORTEST_SILENCE = 2.0  # seconds
+_HELD_UP = 1.5  # seconds by which a status is late
 _OVERLOADED = 0.9  # of the time spent working
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -44,7 +46,8 @@ class Diagnostics:
         self._tracker, self._sensor = tracker, sensor
         self._arrivals: deque[float] = deque(maxlen=_RECENT)
         self._steps: deque[StepResult] = deque(maxlen=_RECENT)
-        self._last_heard: dict[str, int] = {}  # by neighbour, as a count of this node's steps
+        # By listed neighbour, as a count of this node's steps.
+        self._last_heard = dict.fromkeys(tracker.settings.neighbours, 0)
         self._raised: dict[str, float] = {}
         self._logged: dict[str, float] = {}
         self._started = self._published = time.monotonic()
@@ -66,7 +69,8 @@ class Diagnostics:
 
     def note_sites(self, neighbour: str) -> None:
         """A message came on a neighbour's topic."""
-        self._last_heard[neighbour] = self._tracker.health.steps
+        if neighbour in self._last_heard:
+            self._last_heard[neighbour] = self._tracker.health.steps
 
     def note_step(self, result: StepResult) -> None:
         """A step was published."""
@@ -81,16 +85,22 @@ class Diagnostics:
     def _publish(self) -> None:
         now, steady = self._node.get_clock().now().nanoseconds / 1e9, time.monotonic()
         load = self.busy_seconds / max(steady - self._published, 1e-3)
+        lost, health = steady - self._published - 1.0 - self.busy_seconds, self._tracker.health
         self.busy_seconds, self._published = 0.0, steady
+        problems = [*self._network_problems(), *self._load(load)]
+        if lost > _HELD_UP:  # then the silence was this node's, and not its sensor's
+            cause = "Its process was stopped, or its computer slept or is overloaded."
+            health.warn("held up", f"This node did not run for about {lost:.0f} s. {cause}")
+        else:
+            problems[:0] = self._input_problems(now)
         self.note_warnings()
-        problems = [*self._input_problems(now), *self._network_problems(), *self._load(load)]
         if steady - self._started >= _STARTING_TAKES:
             for problem in problems:
                 self._log(problem.kind, problem.text)
         problems += [
-            _Problem(_WARN, kind, self._tracker.health.warnings[kind])
+            _Problem(_WARN, kind, health.warnings[kind])
             for kind, raised in self._raised.items()
-            if steady - raised < _WARNING_SHOWS_FOR
+            if steady - raised < _WARNING_SHOWS_FOR and kind in health.warnings
         ]
         problems.sort(key=lambda problem: problem.level, reverse=True)
         status = DiagnosticStatus(
@@ -114,6 +124,8 @@ class Diagnostics:
         if age <= max(_SHORTEST_SILENCE, _SILENT_SCANS / rate if rate else 0.0):
             return
         obstacles = [found for s in self._sensor.subscriptions if (found := s.obstacle())]
+        if self._sensor.lacks_tf and "scan with no transform" in self._tracker.health.dropped:
+            obstacles.append(f"This node can't hear /tf, as {missing_package(TF_TYPE)}")
         if obstacles:
             text = " ".join(obstacles)
         elif self._arrivals:
@@ -130,6 +142,13 @@ class Diagnostics:
                 "and that the network lets DDS through."
             )
             yield _Problem(_WARN, "silent_neighbours", text)
+        if deaf := self._tracker.deaf_neighbours:
+            who = "Nobody hears" if deaf == self._tracker.live_neighbours else "Some don't hear"
+            text = (
+                f"{who} this node: it hears {', '.join(deaf)}, but not the other way round. Add "
+                f"{self._name} to their network file, or to their `nodes` and `neighbours`."
+            )
+            yield _Problem(_WARN, "unheard", text)
         sent = sum(step.rounds for step in self._steps)
         answered = sum(step.rounds_answered for step in self._steps)
         if len(self._steps) == _RECENT and self._tracker.live_neighbours and answered < sent / 2:
@@ -153,6 +172,8 @@ class Diagnostics:
             "scan_rate": self._scan_rate(),
             "scan_age": now - self._arrivals[-1] if self._arrivals else None,
             "live_neighbours": " ".join(self._tracker.live_neighbours),
+            "guests": " ".join(self._tracker.guests),
+            "cell_size": repr(self._tracker.cell_size),
             "tracks": last and len(last.estimate.ids),
             "rounds": last and last.rounds,
             "rounds_answered": last and last.rounds_answered,

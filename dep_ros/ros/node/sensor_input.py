@@ -15,7 +15,7 @@ from dep_ros.base.text import suggest
 from dep_ros.config.settings import NodeSettings
 from dep_ros.ros.node import topics
 from dep_ros.ros.node.messages import MalformedMessageError, decode, message_class
-from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE
+from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE, frame_name
 from dep_ros.sensing.source import SensorSource
 from dep_ros.sensing.transforms import TransformBuffer
 from dep_ros.tracking.scan import Scan
@@ -24,6 +24,12 @@ from dep_ros.tracking.scan import Scan
 Feed = Callable[[Callable[[float], Iterable[Scan]]], None]
 
 _QUIET_BEFORE_LOOKING = 1.0  # seconds
+
+
+def missing_package(type_name: str) -> str:
+    """The end of a sentence that says what to do about a type that isn't installed."""
+    package = type_name.partition("/")[0]
+    return f"{package} is not installed. Add it to your ROS, or install dep_ros again with pip."
 
 
 class OpenSubscription:
@@ -50,11 +56,14 @@ class OpenSubscription:
         self._type = ""
         self._heard = -math.inf
 
+    @property
+    def is_quiet(self) -> bool:
+        return time.monotonic() - self._heard >= _QUIET_BEFORE_LOOKING
+
     def look(self) -> None:
         """Subscribe if there is a publisher now, or one of another type than before."""
-        if time.monotonic() - self._heard < _QUIET_BEFORE_LOOKING:
-            return
-        offered = [p.topic_type for p in self._publishers() if p.topic_type in self._types]
+        kinds = [p.topic_type for p in self._publishers()]
+        offered = [kind for kind in kinds if kind in self._types and message_class(kind)]
         if not offered or self._type in offered:
             return
         if self._subscription is not None:
@@ -75,6 +84,9 @@ class OpenSubscription:
         if not any(publisher.topic_type in self._types for publisher in publishers):
             wanted = " or ".join(kind.rpartition("/")[2] for kind in self._types)
             return f"{self.name} is a {publishers[0].topic_type}. Name a topic of type {wanted}."
+        if not any(message_class(p.topic_type) for p in publishers if p.topic_type in self._types):
+            kind = next(p.topic_type for p in publishers if p.topic_type in self._types)
+            return f"{self.name} is a {kind}, but {missing_package(kind)}"
         offered = {publisher.qos_profile.reliability for publisher in publishers}
         if self._qos.reliability == ReliabilityPolicy.RELIABLE and offered == {
             ReliabilityPolicy.BEST_EFFORT
@@ -98,8 +110,10 @@ class SensorInput:
     ) -> None:
         sensor = settings.sensor
         self.transforms = TransformBuffer()
-        self.source = SensorSource(sensor, settings.frame, self.transforms, health)
+        self.source = SensorSource(sensor, settings.frame, self.transforms, health, settings.model)
         self.received = 0  # clouds, scans and poses
+        self.frame = ""  # of the latest scan
+        self.lacks_tf = sensor.pose is None and message_class(TF_TYPE) is None
         self._health, self._feed = health, feed
 
         root = topics.network_root(node.get_namespace(), settings.name)
@@ -123,10 +137,12 @@ class SensorInput:
             ):
                 node.create_subscription(tf, topic, partial(self._on_tf, static), qos, raw=True)
 
-    def look(self) -> None:
-        """Find publishers that have just started."""
-        for subscription in self.subscriptions:
+    def look(self) -> bool:
+        """Find publishers that have just started. Returns whether any is still wanted."""
+        quiet = [subscription for subscription in self.subscriptions if subscription.is_quiet]
+        for subscription in quiet:
             subscription.look()
+        return bool(quiet)
 
     def add_transforms(self, transforms: Iterable[Any], static: bool) -> None:
         """Take TransformStamped messages, and pass on the scans that waited for them."""
@@ -135,6 +151,7 @@ class SensorInput:
     def _on_points(self, data: bytes, kind: str) -> None:
         self.received += 1
         if (message := self._decode(data, kind)) is not None:
+            self.frame = frame_name(message.header.frame_id)
             self._feed(partial(self.source.add_message, message))
 
     def _on_pose(self, data: bytes, kind: str) -> None:

@@ -1,18 +1,23 @@
-"""Site messages to and from the wire. Only their structure is checked here, not their values."""
+"""Site messages to and from the bytes of a `dep_ros/SiteArray`.
+
+rclpy's message objects would cost more than the tracking, so this reads and writes CDR itself: each
+number is aligned to its size, counted from the end of the four-byte header, and a count goes before
+each string and sequence. Only a message's structure is checked here, not its values.
+"""
 
 import math
-from array import array
-from typing import Any
+from functools import lru_cache
+from struct import Struct
+from struct import error as StructError
 
 import numpy as np
 from numpy.typing import NDArray
+from rclpy.serialization import serialize_message
 
 from dep_ros.base import limits
-from dep_ros.inference.records import TRACK
-from dep_ros.interfaces.messages import header_message
-from dep_ros.msg import SiteArray, TrackSummary
-from dep_ros.msg import SiteBlock as WireBlock
-from dep_ros.ros.node.messages import MalformedMessageError, decode, make
+from dep_ros.inference.records import NO_TRACKS, TRACK
+from dep_ros.interfaces.messages import nanoseconds
+from dep_ros.ros.node.messages import MalformedMessageError, decode
 from dep_ros.tracking.message import (
     SITE_OF_WIRE,
     WIRE_VERSION,
@@ -24,64 +29,172 @@ from dep_ros.tracking.message import (
 
 Position = tuple[float, float]
 
-_SHAPE_START = 4  # in 32-bit words: after the id, the lag and the log scale
+_TYPE = "dep_ros/msg/SiteArray"
+_LITTLE_ENDIAN = b"\0\1\0\0"
+_COUNT, _STAMP, _ROUND = Struct("<I"), Struct("<iI"), Struct("<H")
+_SETUP = Struct("<qddff")  # step, period, cell size, origin
+_BLOCK = Struct("<qHHf")  # step, scan, version, lag
+_SUMMARY = np.dtype(
+    [
+        *((name, "<i8") for name in ("id", "born", "seen")),
+        ("position", "<f8", (2,)),
+        ("velocity", "<f4", (2,)),
+        ("cholesky", "<f4", (10,)),
+        ("log_odds", "<f4"),
+        ("sightings", "<u4"),
+    ]
+)
+_COPIED = ("id", "born", "seen", "log_odds", "sightings")
+_SHAPE_START = 16  # bytes into a site: after the id, the lag and the log scale
 _ANNEX_STEP = -1
-_LOWER_ROWS, _LOWER_COLUMNS = np.tril_indices(4)
+_LOWER = np.flatnonzero(np.tri(4))
+_NOWHERE = math.nan, math.nan
 
 
-def encode_sites(message: SiteMessage, origin: Position | None) -> SiteArray:
+def encode_sites(message: SiteMessage, origin: Position | None) -> bytes:
     """The message as it is published. `origin` is where the sender's sensor is, if known."""
-    blocks = [_encode_block(block, shape_size(message.wire_version)) for block in message.blocks]
-    if (annex := message.annex) is not None:
-        code, numbers = array("q", [annex.code]), array("f", annex.numbers.tobytes())
-        blocks.append(WireBlock(step=_ANNEX_STEP, sensor=annex.text, ids=code, shapes=numbers))
-    return SiteArray(
-        header=header_message(make, message.step * message.period, message.frame),
-        wire_version=message.wire_version,
-        round=message.round,
-        step=message.step,
-        period=message.period,
-        cell_size=message.cell_size,
-        origin=np.array(origin or (math.nan, math.nan), dtype=np.float32),
-        sender=message.sender,
-        audience=message.audience,
-        blocks=blocks,
-        tracks=_encode_tracks(message.tracks),
-    )
+    data = bytearray(_STAMP.pack(*divmod(nanoseconds(message.step * message.period), 10**9)))
+    data += _text(message.frame)
+    data.append(message.wire_version)
+    data += bytes(len(data) % 2) + _ROUND.pack(message.round)
+    data += bytes(-len(data) % 8)
+    data += _SETUP.pack(message.step, message.period, message.cell_size, *(origin or _NOWHERE))
+    data += _names(message.sender, message.audience)
+    annex, size = message.annex, shape_size(message.wire_version)
+    data += _COUNT.pack(len(message.blocks) + (annex is not None))
+    for sensor, step, scan, version, sites, shaped in message.blocks:
+        lag = sites["lag"][0] if len(sites) else 0.0
+        shapes = _shapes_of(sites, shaped, size).tobytes() if shaped else b""
+        head = _BLOCK.pack(step, scan, version, lag)
+        _write_block(
+            data, head, sensor, sites["id"].tobytes(), sites["log_scale"].tobytes(), shapes
+        )
+    if annex is not None:
+        head, code = _BLOCK.pack(_ANNEX_STEP, 0, 0, 0.0), np.int64(annex.code).tobytes()
+        _write_block(data, head, annex.text, code, b"", annex.numbers.tobytes())
+    data += _COUNT.pack(len(message.tracks))
+    if len(message.tracks):
+        data += bytes(-len(data) % 8) + _summaries_of(message.tracks).tobytes()
+    return _LITTLE_ENDIAN + data
 
 
 def decode_sites(data: bytes) -> tuple[SiteMessage, Position | None]:
     """A serialised SiteArray's message and origin. Raises only MalformedMessageError."""
     _check_count(len(data), limits.MAX_SITE_MESSAGE_BYTES, "bytes")
-    wire = decode(data, "dep_ros/msg/SiteArray")
-    _check_count(len(wire.audience), limits.MAX_NODES, "nodes")
-    _check_count(len(wire.blocks), limits.MAX_BLOCKS_A_MESSAGE, "blocks")
-    _check_count(sum(len(block.ids) for block in wire.blocks), limits.MAX_SITES_A_MESSAGE, "sites")
-    _check_count(len(wire.tracks), limits.MAX_TRACKS, "tracks")
-    # The blocks of a version that is unknown here can't be read. The tracker names the sender.
-    version, annex = wire.wire_version, None
-    blocks = list(wire.blocks) if version in SITE_OF_WIRE else []
-    if version != WIRE_VERSION and blocks and blocks[-1].step == _ANNEX_STEP:
-        last = blocks.pop()
-        annex = Annex(sum(last.ids[:1]), last.sensor, np.array(last.shapes, np.float32))
-    # Absurd numbers pass in silence, for the tracker to drop and count.
-    with np.errstate(all="ignore"):
-        message = SiteMessage(
-            sender=wire.sender,
-            frame=wire.header.frame_id,
-            period=wire.period,
-            cell_size=wire.cell_size,
-            step=wire.step,
-            round=wire.round,
-            audience=tuple(wire.audience),
-            blocks=tuple(_decode_block(block, version) for block in blocks),
-            tracks=_decode_tracks(wire.tracks),
-            wire_version=version,
-            annex=annex,
-        )
-    x, y = wire.origin.tolist()
+    if data[:2] != _LITTLE_ENDIAN[:2]:  # let the middleware put it in the usual form
+        data = serialize_message(decode(data, _TYPE))
+    try:
+        return _read_message(data[4:])
+    except MalformedMessageError:
+        raise
+    except (StructError, ValueError, IndexError) as error:  # it ends too soon, or isn't UTF-8
+        raise MalformedMessageError(f"it is not a readable {_TYPE}") from error
+
+
+def _text(text: str) -> bytes:
+    encoded = text.encode()
+    return _COUNT.pack(len(encoded) + 1) + encoded + b"\0"
+
+
+@lru_cache(maxsize=256)
+def _padded_text(text: str) -> bytes:
+    data = _text(text)
+    return data + bytes(-len(data) % 4)
+
+
+@lru_cache(maxsize=16)
+def _names(sender: str, audience: tuple[str, ...]) -> bytes:
+    return b"".join(
+        [_padded_text(sender), _COUNT.pack(len(audience)), *map(_padded_text, audience)]
+    )
+
+
+def _write_block(
+    data: bytearray, head: bytes, sensor: str, ids: bytes, log_scales: bytes, shapes: bytes
+) -> None:
+    data += bytes(-len(data) % 8) + head + _padded_text(sensor) + _COUNT.pack(len(ids) // 8)
+    if ids:
+        data += bytes(-len(data) % 8) + ids
+    data += _COUNT.pack(len(log_scales) // 4) + log_scales + _COUNT.pack(len(shapes) // 4) + shapes
+
+
+def _read_message(data: bytes) -> tuple[SiteMessage, Position | None]:
+    frame, at = _read_text(data, _STAMP.size)
+    version = data[at]
+    at += 1 + (at + 1) % 2
+    (round_,) = _ROUND.unpack_from(data, at)
+    at += 2 + -(at + 2) % 8
+    step, period, cell_size, x, y = _SETUP.unpack_from(data, at)
+    sender, at = _read_text(data, at + _SETUP.size)
+    count, at = _read_count(data, at, limits.MAX_NODES, "nodes")
+    audience = []
+    for _ in range(count):
+        name, at = _read_text(data, at)
+        audience.append(name)
+    blocks, annex, at = _read_blocks(data, at, version)
+    count, at = _read_count(data, at, limits.MAX_TRACKS, "tracks")
+    tracks = _tracks_of(np.frombuffer(data, _SUMMARY, count, at + -at % 8)) if count else NO_TRACKS
+    message = SiteMessage(
+        sender, frame, period, cell_size, step, round_, (*audience,), blocks, tracks, version, annex
+    )
     known = abs(x) <= limits.MAX_COORDINATE and abs(y) <= limits.MAX_COORDINATE
     return message, (x, y) if known else None
+
+
+def _read_blocks(
+    data: bytes, at: int, wire_version: int
+) -> tuple[tuple[SiteBlock, ...], Annex | None, int]:
+    # The blocks of a version that is unknown here can't be read. The tracker names the sender.
+    site_type, size = SITE_OF_WIRE.get(wire_version), shape_size(wire_version)
+    blocks, annex, total = [], None, 0
+    count, at = _read_count(data, at, limits.MAX_BLOCKS_A_MESSAGE, "blocks")
+    for left in range(count - 1, -1, -1):
+        at += -at % 8
+        step, scan, version, lag = _BLOCK.unpack_from(data, at)
+        sensor, at = _read_text(data, at + _BLOCK.size)
+        ids, at = _read_array(data, at + -at % 4, "<i8", 8)
+        log_scales, at = _read_array(data, at, "<f4", 4)
+        shapes, at = _read_array(data, at, "<f4", 4)
+        total += len(ids)
+        _check_count(total, limits.MAX_SITES_A_MESSAGE, "sites")
+        if site_type is None:
+            continue
+        if step == _ANNEX_STEP and not left and wire_version != WIRE_VERSION:
+            annex = Annex(sum(ids[:1].tolist()), sensor, shapes.copy())
+            continue
+        shaped, left_over = divmod(len(shapes), size)
+        if len(log_scales) != len(ids) or left_over or shaped > len(ids):
+            raise MalformedMessageError(
+                f"a block's lengths disagree: {len(ids)} ids, {len(log_scales)} log scales "
+                f"and {len(shapes)} numbers of shapes"
+            )
+        sites = np.zeros(len(ids), site_type)
+        sites["id"], sites["lag"], sites["log_scale"] = ids, lag, log_scales
+        if shaped:
+            _shapes_of(sites, shaped, size)[:] = shapes.reshape(shaped, size)
+        blocks.append(SiteBlock(sensor, step, scan, version, sites, shaped))
+    return tuple(blocks), annex, at
+
+
+def _read_text(data: bytes, at: int) -> tuple[str, int]:
+    at += -at % 4
+    end = at + 4 + _COUNT.unpack_from(data, at)[0]
+    if end > len(data):
+        raise IndexError(end)
+    return data[at + 4 : end].removesuffix(b"\0").decode(), end
+
+
+def _read_count(data: bytes, at: int, limit: int, what: str) -> tuple[int, int]:
+    at += -at % 4
+    (count,) = _COUNT.unpack_from(data, at)
+    _check_count(count, limit, what)
+    return count, at + 4
+
+
+def _read_array(data: bytes, at: int, kind: str, width: int) -> tuple[NDArray[np.float32], int]:
+    (count,) = _COUNT.unpack_from(data, at)
+    at += 4 + (-(at + 4) % width if count else 0)
+    return np.frombuffer(data, kind, count, at), at + count * width
 
 
 def _check_count(count: int, limit: int, what: str) -> None:
@@ -89,71 +202,28 @@ def _check_count(count: int, limit: int, what: str) -> None:
         raise MalformedMessageError(f"it has {count:,} {what}, and the limit is {limit:,}")
 
 
-def _shapes_of(sites: NDArray[np.void], size: int) -> NDArray[np.float32]:
-    """A view of the fields that a flat site lacks."""
-    words = sites.view(np.float32).reshape(-1, sites.itemsize // 4)
-    return words[:, _SHAPE_START : _SHAPE_START + size]
+def _shapes_of(sites: NDArray[np.void], shaped: int, size: int) -> NDArray[np.float32]:
+    """A view of the fields that a flat site lacks, in the first sites."""
+    return np.ndarray((shaped, size), np.float32, sites, _SHAPE_START, (sites.itemsize, 4))
 
 
-def _encode_block(block: SiteBlock, size: int) -> WireBlock:
-    sites = block.sites
-    # rclpy takes a typed array whole, where it would check a list item by item.
-    return WireBlock(
-        step=block.step,
-        scan=block.scan,
-        version=block.version,
-        lag=float(sites["lag"][0]) if len(sites) else 0.0,
-        sensor=block.sensor,
-        ids=array("q", sites["id"].tobytes()),
-        log_scales=array("f", sites["log_scale"].tobytes()),
-        shapes=array("f", _shapes_of(sites, size)[: block.shaped].tobytes()),
-    )
+def _summaries_of(tracks: NDArray[np.void]) -> NDArray[np.void]:
+    summaries = np.empty(len(tracks), _SUMMARY)
+    for field in _COPIED:
+        summaries[field] = tracks[field]
+    summaries["position"], summaries["velocity"] = tracks["mean"][:, :2], tracks["mean"][:, 2:]
+    summaries["cholesky"] = np.linalg.cholesky(tracks["covariance"]).reshape(-1, 16)[:, _LOWER]
+    return summaries
 
 
-def _decode_block(wire: WireBlock, version: int) -> SiteBlock:
-    count, size = len(wire.ids), shape_size(version)
-    shaped, left_over = divmod(len(wire.shapes), size)
-    if len(wire.log_scales) != count or left_over or shaped > count:
-        raise MalformedMessageError(
-            f"a block's lengths disagree: {count} ids, {len(wire.log_scales)} log scales "
-            f"and {len(wire.shapes)} numbers of shapes"
-        )
-    sites = np.zeros(count, dtype=SITE_OF_WIRE[version])
-    sites["id"], sites["lag"], sites["log_scale"] = wire.ids, wire.lag, wire.log_scales
-    shapes = np.asarray(wire.shapes, dtype=np.float32).reshape(shaped, size)
-    _shapes_of(sites, size)[:shaped] = shapes
-    return SiteBlock(wire.sensor, wire.step, wire.scan, wire.version, sites, shaped)
-
-
-def _encode_tracks(tracks: NDArray[np.void]) -> list[TrackSummary]:
-    if not len(tracks):
-        return []
-    factors = np.linalg.cholesky(tracks["covariance"])[:, _LOWER_ROWS, _LOWER_COLUMNS]
-    return [
-        TrackSummary(
-            id=int(track["id"]),
-            born=int(track["born"]),
-            seen=int(track["seen"]),
-            position=track["mean"][:2].copy(),
-            velocity=track["mean"][2:].astype(np.float32),
-            cholesky=factor.astype(np.float32),
-            log_odds=float(track["log_odds"]),
-            sightings=int(track["sightings"]),
-        )
-        for track, factor in zip(tracks, factors, strict=True)
-    ]
-
-
-def _decode_tracks(summaries: Any) -> NDArray[np.void]:
-    tracks = np.zeros(len(summaries), dtype=TRACK)
-    if not len(tracks):
-        return tracks
-    for field in ("id", "born", "seen", "sightings", "log_odds"):
-        tracks[field] = [getattr(summary, field) for summary in summaries]
-    tracks["mean"][:, :2] = [summary.position for summary in summaries]
-    tracks["mean"][:, 2:] = [summary.velocity for summary in summaries]
-    factors = np.zeros((len(tracks), 4, 4))
-    factors[:, _LOWER_ROWS, _LOWER_COLUMNS] = [summary.cholesky for summary in summaries]
-    products = factors @ factors.transpose(0, 2, 1)
-    tracks["covariance"] = (products + products.transpose(0, 2, 1)) / 2
+def _tracks_of(summaries: NDArray[np.void]) -> NDArray[np.void]:
+    tracks, factors = np.zeros(len(summaries), TRACK), np.zeros((len(summaries), 4, 4))
+    with np.errstate(all="ignore"):  # absurd numbers pass, for the tracker to drop and count
+        for field in _COPIED:
+            tracks[field] = summaries[field]
+        means = tracks["mean"]
+        means[:, :2], means[:, 2:] = summaries["position"], summaries["velocity"]
+        factors.reshape(-1, 16)[:, _LOWER] = summaries["cholesky"]
+        products = factors @ factors.transpose(0, 2, 1)
+        tracks["covariance"] = (products + products.transpose(0, 2, 1)) / 2
     return tracks

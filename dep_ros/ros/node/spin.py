@@ -16,6 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 from dep_ros.base.errors import InputError
 from dep_ros.base.signals import stop_requests
 from dep_ros.ros.node.arguments import with_uniform_lists
+from dep_ros.ros.node.executor import fastest_executor
+from dep_ros.ros.node.start import prepare_process
 
 _STATUS_BAD_INPUT = 2
 
@@ -52,29 +54,28 @@ def ros_context(arguments: Sequence[str] = ()) -> Iterator[rclpy.Context]:
 
 
 @contextmanager
-def executor_of(node: Node) -> Iterator[SingleThreadedExecutor]:
-    """An executor for one node, which is destroyed with it."""
-    executor = SingleThreadedExecutor(context=node.context)
+def executor_of(node: Node, *, lean: bool = False) -> Iterator[SingleThreadedExecutor]:
+    """An executor for one node, which is destroyed with it. See LeanExecutor for its limits."""
+    executor = fastest_executor(node) if lean else SingleThreadedExecutor(context=node.context)
     executor.add_node(node)
     try:
         yield executor
     finally:
-        node.destroy_node()
         executor.shutdown()
+        node.destroy_node()
 
 
 def run_node(make_node: Callable[[rclpy.Context], MainNode]) -> None:
     """Spin a node until it is done or told to stop."""
-    # Until the node is up there is nothing to save, and compiling may take a while.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    prepare_process()
     try:
         with ros_context(sys.argv) as context:
             node = make_node(context)
             # The compiler's objects are for life. Sweeping them would stall a step, and the exit.
             gc.freeze()
             gc.collect()
-            with stop_requests() as stop, executor_of(node) as executor:
-                # A time-out that varied would restart the executor's round of the ready
+            with stop_requests() as stop, executor_of(node, lean=True) as executor:
+                # A time-out that varied would restart rclpy's round of the ready
                 # subscriptions at each call, and the first would starve the others.
                 while not (stop.is_set() or node.done):
                     executor.spin_once()

@@ -4,7 +4,6 @@ import math
 import time
 import traceback
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any
 
 import rclpy
@@ -18,20 +17,23 @@ from dep_ros.msg import SiteArray
 from dep_ros.ros.node import topics
 from dep_ros.ros.node.alarm import Alarm
 from dep_ros.ros.node.diagnostics import Diagnostics
+from dep_ros.ros.node.kernels import load_kernels
 from dep_ros.ros.node.messages import MalformedMessageError
+from dep_ros.ros.node.neighbours import Neighbours
 from dep_ros.ros.node.outputs import Outputs
-from dep_ros.ros.node.parameters import NEIGHBOURS, declare_settings, with_neighbours
+from dep_ros.ros.node.parameters import MEMBERSHIP, declare_settings, with_members
 from dep_ros.ros.node.sensor_input import SensorInput
 from dep_ros.ros.node.sites import decode_sites, encode_sites
 from dep_ros.ros.node.spin import MainNode, run_node
+from dep_ros.ros.node.static_pose import StaticPose
 from dep_ros.sensing.source import POSE_WAIT
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.scan import Scan
 from dep_ros.tracking.tracker import Tracker
-from dep_ros.tracking.warm_up import warm_up
 
-_LOOK_EVERY = 0.1  # seconds
+# Seconds between looks at the ROS graph: while an input is missing, and otherwise.
+_SEARCH_EVERY, _LOOK_EVERY = 0.1, 0.5
 
 
 class TrackerNode(MainNode):
@@ -44,27 +46,28 @@ class TrackerNode(MainNode):
     def __init__(self, context: rclpy.Context, *, reliable: bool = False, **options: Any) -> None:
         super().__init__("tracker", context=context, **options)
         self.settings = settings = declare_settings(self)
-        warm_up(settings.model)
+        load_kernels([settings])
         self.tracker = Tracker(settings)
-        self.alarm = Alarm(self, lambda: self._feed(self.sensor.source.poll))
+        self.alarm = Alarm(self, self._on_alarm)
         self.sites_sent = self.sites_received = 0
-        self._reliable = reliable
+        self._is_stirred = False  # by an input that the tracker has yet to act on
 
-        self._root = topics.network_root(self.get_namespace(), settings.name)
-        prefix = f"{self._root}/{settings.name}"
+        prefix = f"{topics.network_root(self.get_namespace(), settings.name)}/{settings.name}"
         self.outputs = Outputs(self, settings, prefix)
         self.sites = self.create_publisher(SiteArray, f"{prefix}/sites", topics.SITES_DEPTH)
         self.sensor = SensorInput(
             self, settings, self.tracker.health, self._feed, reliable=reliable
         )
         self._diagnostics = Diagnostics(self, self.tracker, self.sensor)
-        self._neighbours: dict[str, Any] = {}
-        self._listen_to(settings.neighbours)
+        self._neighbours = Neighbours(self, self.tracker, self._on_sites, reliable=reliable)
+        self.static_pose: StaticPose | None = StaticPose(self, settings)
 
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(Trigger, f"{prefix}/reset", self._on_reset)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(_LOOK_EVERY, self.sensor.look, clock=steady)
+        self._look_timer = self.create_timer(
+            _SEARCH_EVERY, lambda: self._feed(self._look), clock=steady
+        )
         self.get_logger().info(f"Ready. Tracking {self.sensor.points.name} into {prefix}/tracks.")
 
     def finish(self) -> None:
@@ -84,22 +87,50 @@ class TrackerNode(MainNode):
         self._diagnostics.note_step(result)
         self.sensor.source.observe(result.estimate)
 
-    def _feed(self, take_input: Callable[[float], Iterable[Scan]]) -> None:
-        """Take one input, publish all that follows from it, and sleep until the next deadline."""
+    def after_callback(self) -> None:
+        """Publish all that follows from the inputs, and sleep until the next deadline."""
+        if self._is_stirred:
+            self._is_stirred = False
+            self._feed(self._advance)
+            self._diagnostics.note_warnings()
+
+    def _feed(self, work: Callable[[float], Iterable[Scan]]) -> None:
+        """Do a piece of work at the node's time, and give the tracker any scans that come of it."""
         started, now = time.perf_counter(), self.alarm.now()
         try:
-            for scan in take_input(now):
+            for scan in work(now):
+                self._is_stirred = True
                 self.take_scan(scan, now)
-            self._publish(self.tracker.advance(now))
-            wake_time = self.tracker.wake_time()
-            if self.sensor.source.waiting:
-                wake_time = min(wake_time or math.inf, now + POSE_WAIT / 4)
-            self.alarm.set(wake_time)
         except Exception:  # whatever one message sets off, the node must outlive it
             report = f"A message set off a bug; please report it.\n{traceback.format_exc()}"
             self.tracker.health.drop("internal error", warning=report)
-        self._diagnostics.note_warnings()
+        # A scan that waits for its pose needs an alarm.
+        self._is_stirred |= self.sensor.source.waiting and work != self._advance
         self._diagnostics.busy_seconds += time.perf_counter() - started
+
+    def _advance(self, now: float) -> Iterable[Scan]:
+        self._publish(self.tracker.advance(now))
+        wake_time = self.tracker.wake_time()
+        if self.sensor.source.waiting:
+            wake_time = min(wake_time or math.inf, now + POSE_WAIT / 4)
+        self.alarm.set(wake_time)
+        return ()
+
+    def _on_alarm(self) -> None:
+        self._is_stirred = True
+        self._feed(self.sensor.source.poll)
+
+    def _look(self, _now: float) -> Iterable[Scan]:
+        searching = self.sensor.look()
+        self._look_timer.timer_period_ns = round(
+            1e9 * (_SEARCH_EVERY if searching else _LOOK_EVERY)
+        )
+        self._neighbours.look()
+        for name in self.outputs.positions.keys() - self._neighbours.subscriptions.keys():
+            del self.outputs.positions[name]
+        if self.static_pose is not None:
+            self.static_pose.look(self.sensor.frame)
+        return ()
 
     def _publish(self, outputs: Iterable[SiteMessage | StepResult]) -> None:
         for output in outputs:
@@ -113,6 +144,7 @@ class TrackerNode(MainNode):
     def _on_sites(self, neighbour: str, data: bytes) -> None:
         self._diagnostics.note_sites(neighbour)
         self.sites_received += 1
+        self._is_stirred = True
         self._feed(lambda now: self._take_sites(data, now))
 
     def _take_sites(self, data: bytes, now: float) -> Iterable[Scan]:
@@ -123,35 +155,19 @@ class TrackerNode(MainNode):
             self.tracker.health.drop("malformed message", warning=warning)
         else:
             self.tracker.receive(message, now)
-            if origin is not None and message.sender in self._neighbours:
+            if origin is not None and message.sender in self._neighbours.subscriptions:
                 self.outputs.positions[message.sender] = origin
         return ()
 
-    def _listen_to(self, names: tuple[str, ...]) -> None:
-        for name in self._neighbours.keys() - set(names):
-            self.destroy_subscription(self._neighbours.pop(name))
-            self.outputs.positions.pop(name, None)
-        qos = topics.queue(topics.SITES_DEPTH, self._reliable)
-        for name in names:
-            if name not in self._neighbours:
-                topic = topics.node_topic(name, "sites", self._root)
-                self._neighbours[name] = self.create_subscription(
-                    SiteArray, topic, partial(self._on_sites, name), qos, raw=True
-                )
-        self._diagnostics.note_neighbours(names)
-
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
-        for parameter in parameters:
-            if parameter.name == NEIGHBOURS:
-                try:
-                    if parameter.type_ == Parameter.Type.NOT_SET:  # rclpy would undeclare it
-                        raise InputError("`neighbours` can't be deleted. For none, set [''].")
-                    self.settings = with_neighbours(self.settings, parameter.value)
-                except InputError as error:
-                    return SetParametersResult(successful=False, reason=str(error))
-                self._listen_to(self.settings.neighbours)
-                self.tracker.set_neighbours(self.settings.neighbours)
-                self.alarm.set(self.alarm.now())
+        if changes := {each.name: each.value for each in parameters if each.name in MEMBERSHIP}:
+            try:
+                self.settings = with_members(self.settings, changes)
+            except InputError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            self._neighbours.change(self.settings)
+            self._diagnostics.note_neighbours(self.settings.neighbours)
+            self._is_stirred = True
         return SetParametersResult(successful=True)
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

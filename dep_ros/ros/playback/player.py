@@ -27,6 +27,7 @@ from dep_ros.sensing.source import POSE_WAIT
 from dep_ros.tracking.steps import LONGEST_GAP
 
 _PATIENCE = 60.0  # seconds without a sign of life
+_PATIENCE_TO_START = 1800.0  # a node may have to compile its kernels
 _REPEAT_CLOCK_AFTER = 0.05  # seconds; /clock is best-effort
 _LONGEST_PAUSE = 5.0  # seconds that one gap in a bag may take
 _MOST_CATCH_UP = 1.0  # seconds lost to slow nodes that may be made up by playing faster
@@ -77,6 +78,10 @@ class Player:
 
     def wait_for_nodes(self) -> None:
         """Return once every subscription has met its publisher, so that no message is lost."""
+        starting = self._nodes.keys()
+        self._wait_for(
+            lambda: sorted(starting - self._progress.keys()), "did not start", _PATIENCE_TO_START
+        )
         self._wait_for(self._unconnected, "did not connect to the other nodes and the player")
 
     def publish(self, when: float, topic: str, data: bytes, is_scan: bool) -> None:
@@ -197,18 +202,18 @@ class Player:
         return [
             name
             for name, settings in self._nodes.items()
-            if name in unmatched
-            or name not in self._progress
-            or self._progress[name].listeners < len(settings.neighbours) + 1
+            if name in unmatched or self._progress[name].listeners < len(settings.neighbours) + 1
         ]
 
-    def _wait_for(self, laggards: Callable[[], list[str]], failure: str) -> None:
+    def _wait_for(
+        self, laggards: Callable[[], list[str]], failure: str, patience: float = _PATIENCE
+    ) -> None:
         heard = ticked = time.monotonic()
         while names := laggards():
             if self._listen(_REPEAT_CLOCK_AFTER):
                 heard = time.monotonic()
-            elif time.monotonic() - heard > _PATIENCE:
-                raise NodeError(f"Node {', '.join(names)} {failure} within {_PATIENCE:.0f} s.")
+            elif time.monotonic() - heard > patience:
+                raise NodeError(f"Node {', '.join(names)} {failure} within {patience:.0f} s.")
             if self._nanoseconds and time.monotonic() - ticked > _REPEAT_CLOCK_AFTER:
                 ticked = time.monotonic()
                 self._publish_clock()

@@ -58,7 +58,7 @@ class Replay:
             processes = stack.enter_context(NodeProcesses(self._nodes, _ROS_ARGS, Role.RECORDED))
             context = stack.enter_context(ros_context(["--ros-args", *QUIET]))
             node = Node("player", context=context, start_parameter_services=False)
-            executor = stack.enter_context(executor_of(node))
+            executor = stack.enter_context(executor_of(node, lean=True))
             recorder = Recorder(node, processes.processes, output, healths)
             player = Player(
                 node, executor, processes, recorder, self._nodes, self._inputs, rate, stop
