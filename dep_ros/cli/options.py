@@ -1,5 +1,6 @@
 """What several commands share: arguments, options and the progress bar."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,15 +33,30 @@ CutoffOption = Annotated[
 ]
 
 
+@contextmanager
+def starting_up() -> Iterator[None]:
+    """Keep the garbage collector off what is loaded here, which lasts as long as the process.
+
+    It would otherwise walk all of numba many times as it loads, and again at the exit.
+    """
+    if gc.get_freeze_count() or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def compile_kernels(network: "Network") -> None:
     """Now, under a progress bar, and so only once for all the nodes."""
-    from dep_ros.sensing.warm_up import warm_up as warm_up_sensing
-    from dep_ros.tracking.warm_up import warm_up
+    from dep_ros.config.network import node_settings
+    from dep_ros.ros.node.kernels import load_kernels
 
     with progress_bar("Compiling", None):
-        warm_up(network.model)
-        for sensor in {s.remove_background: s for s in network.sensors.values()}.values():
-            warm_up_sensing(network.model, sensor)
+        load_kernels(node_settings(network))
 
 
 @contextmanager

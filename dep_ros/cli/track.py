@@ -18,6 +18,7 @@ from dep_ros.cli.options import (
     TruthOption,
     compile_kernels,
     progress_bar,
+    starting_up,
 )
 from dep_ros.cli.outcome import Outcome
 
@@ -52,13 +53,14 @@ def track(
     no_report: NoReportOption = False,
 ) -> None:
     """Track a bag in one process: as fast as possible, repeatably, and with no ROS."""
-    from dep_ros.bags.bag import Bag
-    from dep_ros.bags.scans import BagScans
-    from dep_ros.base.signals import stop_requests
-    from dep_ros.baselines.methods import run_method
-    from dep_ros.config.network import load_network, with_changes
-    from dep_ros.offline.faults import Faults
-    from dep_ros.output.run_output import RunOutput
+    with starting_up():
+        from dep_ros.bags.bag import Bag
+        from dep_ros.bags.scans import BagScans
+        from dep_ros.base.signals import stop_requests
+        from dep_ros.baselines.methods import run_method
+        from dep_ros.config.network import load_network, with_changes
+        from dep_ros.offline.faults import Faults
+        from dep_ros.output.run_output import RunOutput
 
     # All that can be checked is, before the last run's files are replaced.
     if not 0 <= loss <= 1:

@@ -68,16 +68,21 @@ def claim(
                 _write(file, kept | {name: _fingerprint(out / name) for name in written})
 
 
-@contextmanager
-def writing_to(out: Path) -> Iterator[None]:
-    """Turn a full disk or a missing permission into a message."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"Can't write to {out}: {error.strerror or error}. "
-            "Give --out a folder that you may write to, on a disk with room."
-        ) from None
+class writing_to:
+    """Turns a full disk or a missing permission into a message. It can be entered again."""
+
+    def __init__(self, out: Path) -> None:
+        self._out = out
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, OSError):
+            raise InputError(
+                f"Can't write to {self._out}: {error.strerror or error}. "
+                "Give --out a folder that you may write to, on a disk with room."
+            ) from None
 
 
 def write_whole(path: Path, text: str) -> None:

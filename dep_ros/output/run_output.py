@@ -45,6 +45,7 @@ class RunOutput:
         inputs: Collection[Path] = (),
     ) -> None:
         self._out = out
+        self._writing = folder.writing_to(out)
         self._network = network
         self._healths = healths
         self._record = record
@@ -96,7 +97,7 @@ class RunOutput:
             self._status = "failed" if issubclass(kind, Exception) else "interrupted"
         elif self._status == "running":
             self._status = "finished"
-        with folder.writing_to(self._out):
+        with self._writing:
             self._open_files.close()
 
     def mark_interrupted(self) -> None:
@@ -105,7 +106,7 @@ class RunOutput:
 
     def add_scan(self, node: str, scan: Scan) -> None:
         """Take a scan as the node's tracker got it."""
-        with folder.writing_to(self._out):
+        with self._writing:
             self._scans.add(node, scan)
             if self._recording is not None:
                 self._recording.add_scan(node, scan)
@@ -115,7 +116,7 @@ class RunOutput:
         estimate = result.estimate
         start = f"{estimate.time:.6f},{node}"
         neighbours = " ".join(name for name in result.neighbours if name in self._network.sensors)
-        with folder.writing_to(self._out):
+        with self._writing:
             self._tracks.append(track_rows(start, estimate))
             self._steps.append(
                 f"{start},{len(estimate.ids)},{result.rounds},{result.rounds_answered},"

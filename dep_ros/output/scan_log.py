@@ -1,11 +1,12 @@
 """scans.jsonl: enough of the scans to draw the report, thinned more as the run grows."""
 
-import base64
 import json
 import math
+from binascii import a2b_base64, b2a_base64
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import lru_cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ from dep_ros.tracking.steps import step_of
 MAX_FRAMES = 3_000
 _POINTS_IN_A_SHORT_RUN = 100_000
 _MOST_POINTS, _FEWEST_POINTS = 2_000, 100
+_OUTLINE = ("origin", "min_range", "max_range", "first_bearing", "span", "region")
+_outline_of = attrgetter(*_OUTLINE)
+_BATCH = 64  # scans that are written together
 
 
 def stride_for(steps: int, frames: int = MAX_FRAMES) -> int:
@@ -28,9 +32,7 @@ def stride_for(steps: int, frames: int = MAX_FRAMES) -> int:
 
 def thinned(points: NDArray[np.float64], most: int) -> NDArray[np.float64]:
     """At most `most` of the points, spread evenly through the scan."""
-    if len(points) <= most:
-        return points
-    return points[np.linspace(0, len(points) - 1, most).astype(np.intp)]
+    return points[:: -(-len(points) // most) or 1]
 
 
 class ScanLog:
@@ -42,6 +44,7 @@ class ScanLog:
         self._latest: dict[str, tuple[int, Scan]] = {}
         self._steps: Counter[str] = Counter()
         self._written: Counter[str] = Counter()
+        self._batch: list[tuple[str, float, tuple[Any, ...], NDArray[np.float64]]] = []
 
     def add(self, node: str, scan: Scan) -> None:
         """Offer a scan, which is written if no other follows it in its frame."""
@@ -51,32 +54,46 @@ class ScanLog:
             self._steps[node] += step != last_step
             stride = stride_for(self._steps[node])
             if (step - 1) // stride != (last_step - 1) // stride:
-                self._write(node, last_scan)
+                self._keep(node, last_scan)
         self._latest[node] = step, scan
 
     def close(self) -> None:
         """Write the scans still held."""
         try:
             for node, (_, scan) in self._latest.items():
-                self._write(node, scan)
+                self._keep(node, scan)
+            self._write()
         finally:
             self._file.close()
 
-    def _write(self, node: str, scan: Scan) -> None:
+    def _keep(self, node: str, scan: Scan) -> None:
         self._written[node] += 1
         most = _POINTS_IN_A_SHORT_RUN // self._written[node]
         points = thinned(scan.points, min(max(most, _FEWEST_POINTS), _MOST_POINTS))
-        # Offsets from one of the points fit float32, even in UTM.
-        anchor = points[0] if len(points) else np.zeros(2)
-        coverage = vars(replace(scan.coverage, clear_ranges=None))
-        record = {
-            "node": node,
-            "stamp": scan.stamp,
-            "coverage": {key: value for key, value in coverage.items() if _is_set(value)},
-            "anchor": anchor,
-            "offsets": base64.b64encode((points - anchor).astype("<f4").tobytes()).decode(),
-        }
-        self._file.append(json.dumps(record, default=lambda array: array.tolist()) + "\n")
+        self._batch.append((node, scan.stamp, _outline_of(scan.coverage), points))
+        if len(self._batch) >= _BATCH:
+            self._write()
+
+    def _write(self) -> None:
+        lines = []
+        for node, stamp, outline, points in self._batch:
+            # Offsets from one of the points fit float32, even in UTM.
+            places = np.ascontiguousarray(points, float).view(complex)
+            anchor = places.item(0) if len(places) else 0j
+            offsets = b2a_base64((places - anchor).astype("<c8").tobytes(), newline=False).decode()
+            lines.append(
+                f'{{"node": "{node}", "stamp": {float(stamp)}, "coverage": {_as_json(outline)}, '
+                f'"anchor": [{anchor.real}, {anchor.imag}], "offsets": "{offsets}"}}\n'
+            )
+        self._batch.clear()
+        self._file.append("".join(lines))
+
+
+@lru_cache(maxsize=256)
+def _as_json(outline: tuple[Any, ...]) -> str:
+    return json.dumps(
+        {k: v for k, v in zip(_OUTLINE, outline, strict=True) if _is_set(v)}, default=float
+    )
 
 
 def _is_set(value: object) -> bool:
@@ -85,13 +102,16 @@ def _is_set(value: object) -> bool:
 
 def read_scan_log(path: Path) -> Iterator[tuple[str, Scan]]:
     """The logged scans with their nodes' names, as they were written."""
+    coverage, described = Coverage(), None
     with path.open(encoding="utf-8") as file:
         for line in file:
             record = json.loads(line)
-            offsets = np.frombuffer(base64.b64decode(record["offsets"]), "<f4").reshape(-1, 2)
-            coverage: dict[str, Any] = {
-                key: tuple(value) if isinstance(value, list) else value
-                for key, value in record["coverage"].items()
-            }
-            points = offsets + np.array(record["anchor"])
-            yield record["node"], Scan(record["stamp"], points, Coverage(**coverage))
+            if record["coverage"] != described:
+                described = record["coverage"]
+                given: dict[str, Any] = {
+                    k: tuple(v) if isinstance(v, list) else v for k, v in described.items()
+                }
+                coverage = Coverage(**given)
+            offsets = np.frombuffer(a2b_base64(record["offsets"]), "<c8").astype(complex)
+            points = (offsets + complex(*record["anchor"])).view(float).reshape(-1, 2)
+            yield record["node"], Scan(record["stamp"], points, coverage)

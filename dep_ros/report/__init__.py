@@ -1,6 +1,7 @@
 """report.html: a run's output folder as one page that works offline."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dep_ros.base.errors import InputError
 from dep_ros.output import folder
@@ -8,12 +9,15 @@ from dep_ros.report.charts import charts_of
 from dep_ros.report.page import render
 from dep_ros.report.playback import playback_of
 from dep_ros.report.run import read_run
-from dep_ros.scoring.scope import scopes
-from dep_ros.scoring.score_files import RunScore, score_run
+
+if TYPE_CHECKING:
+    from dep_ros.scoring.score_files import RunScore
 
 
 def write_report(out: Path, truth: Path | None = None, cutoff: float | None = None) -> Path:
     """Draw the run in `out`, scored if there is a truth file, and return the page's path."""
+    from dep_ros.scoring.score_files import score_run
+
     try:
         score = None if truth is None else score_run(out, truth, cutoff)
     except InputError as error:
@@ -21,12 +25,14 @@ def write_report(out: Path, truth: Path | None = None, cutoff: float | None = No
     return write_scored_report(out, score)
 
 
-def write_scored_report(out: Path, score: RunScore | InputError | None) -> Path:
+def write_scored_report(out: Path, score: "RunScore | InputError | None") -> Path:
     """As `write_report`, given the score or why there is none: the rest is still worth seeing."""
     run, steps, notes = read_run(out), None, []
     if isinstance(score, InputError):
         score, notes = None, [f"Not scored. {score}"]
     elif score is not None:
+        from dep_ros.scoring.scope import scopes
+
         reference = score.reference
         steps = list(scopes(reference.rules, reference.truth, reference.ego, run.times.tolist()))
         notes = reference.warnings

@@ -2,30 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dep_ros.report.playback import packed
-from dep_ros.report.run import Run, View
+from dep_ros.report.run import NO_TRACKS, Run, View
 from dep_ros.scoring.gospa import gospa
-from dep_ros.scoring.scope import Scope
-from dep_ros.scoring.score_files import RunScore
 from dep_ros.simulation.truth import Snapshot
+
+if TYPE_CHECKING:
+    from dep_ros.scoring.scope import Scope
+    from dep_ros.scoring.score_files import RunScore
 
 _MOST_CHARTED_ZONES = 6
 
 
 def charts_of(
-    run: Run, truth: Sequence[Scope] | None, score: RunScore | None
+    run: Run, truth: "Sequence[Scope] | None", score: "RunScore | None"
 ) -> list[dict[str, Any]]:
     """Each chart's words, and its values by frame and then node. NaN leaves a gap."""
     views = [view for frame in run.frames for view in frame.values()]
     counts = [math.nan if view.tracks is None else len(view.tracks.ids) for view in views]
     milliseconds = [1e3 * view.slowest if view.steps else math.nan for view in views]
     kilobytes = [view.bytes_sent / view.steps / 1e3 if view.steps else math.nan for view in views]
-    gaps = np.reshape([pair for frame in run.frames for pair in _disagreements(frame)], (-1, 2))
+    gaps = _disagreements(views, len(run.nodes))
     charts = [
         _chart("Objects", "", "Tracks that the node reports.", counts),
         _chart("Disagreement: ids", "", "Tracks that another node has and it lacks.", gaps[:, 0]),
@@ -59,28 +61,27 @@ def _chart(title: str, unit: str, note: str, values: ArrayLike) -> dict[str, Any
     return {"title": title, "unit": unit, "note": note, "values": packed(values)}
 
 
-def _gospa(view: View, scope: Scope) -> float:
+def _gospa(view: View, scope: "Scope") -> float:
     if view.tracks is None:
         return math.nan
     tracks = scope.counted(Snapshot(view.tracks.ids, view.tracks.numbers[:, :2]))
     return gospa(tracks.positions, scope.counted(scope.objects).positions, scope.rules.cutoff).total
 
 
-def _disagreements(frame: dict[str, View]) -> list[tuple[float, float]]:
-    """For each node, the ids that it lacks, and the furthest that it is from the mean of an id."""
-    held = [view.tracks for view in frame.values() if view.tracks is not None]
-    ids = np.concatenate([tracks.ids for tracks in held])
-    positions = np.concatenate([tracks.numbers[:, :2] for tracks in held])
-    distinct, which, holders = np.unique(ids, return_inverse=True, return_counts=True)
-    means: NDArray[np.float64] = np.zeros((len(distinct), 2))
-    np.add.at(means, which, positions / holders[which, None])
-
-    def of_node(view: View) -> tuple[float, float]:
-        if view.tracks is None:
-            return math.nan, math.nan
-        errors = view.tracks.numbers[:, :2] - means[np.searchsorted(distinct, view.tracks.ids)]
-        # Rounded to what tracks.csv holds, so that agreement charts as zero.
-        furthest = round(float(np.hypot(*errors.T).max(initial=0.0)), 5)
-        return len(distinct) - len(errors), furthest
-
-    return [of_node(view) for view in frame.values()]
+def _disagreements(views: Sequence[View], nodes: int) -> NDArray[np.float64]:
+    """For each view, the ids that it lacks, and the furthest that it is from the mean of an id."""
+    held = [view.tracks or NO_TRACKS for view in views]
+    counts = np.array([len(tracks.ids) for tracks in held], int)
+    view_of = np.repeat(np.arange(len(views)), counts)
+    _, ids = np.unique(np.concatenate([NO_TRACKS.ids, *(t.ids for t in held)]), return_inverse=True)
+    x, y = np.concatenate([NO_TRACKS.numbers, *(t.numbers for t in held)]).T[:2]
+    # An object is one id in one frame.
+    objects, which = np.unique(view_of // nodes * len(ids) + ids, return_inverse=True)
+    means = [(np.bincount(which, axis) / np.bincount(which))[which] for axis in (x, y)]
+    found = np.zeros((len(views), 2))
+    in_frame = np.bincount(objects // max(len(ids), 1), minlength=len(views) // nodes)
+    found[:, 0] = np.repeat(in_frame, nodes) - counts
+    # Rounded to what tracks.csv holds, so that agreement charts as zero.
+    np.maximum.at(found[:, 1], view_of, np.hypot(x - means[0], y - means[1]).round(5))
+    found[[view.tracks is None for view in views]] = np.nan
+    return found

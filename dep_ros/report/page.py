@@ -7,12 +7,14 @@ from html import escape
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dep_ros.report.run import Run
-from dep_ros.scoring.score_files import RunScore
+
+if TYPE_CHECKING:
+    from dep_ros.scoring.score_files import RunScore
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("data.js", "map.js", "panels.js", "charts.js", "player.js")
@@ -34,7 +36,7 @@ _WHY_BY_DROP = {
 }
 
 
-def render(run: Run, score: RunScore | None, notes: Sequence[str], data: dict[str, Any]) -> str:
+def render(run: Run, score: "RunScore | None", notes: Sequence[str], data: dict[str, Any]) -> str:
     """The whole page. All text from outside is escaped here, or set as text by the scripts."""
     summary, count = run.summary, len(run.nodes)
     links = summary["network"]["links"]
@@ -94,7 +96,7 @@ def _thinning(run: Run) -> str:
     return f"Showing {frames}, with each sensor's last scan, thinned if it is large."
 
 
-def _figures(run: Run, score: RunScore | None) -> Iterator[tuple[str, str]]:
+def _figures(run: Run, score: "RunScore | None") -> Iterator[tuple[str, str]]:
     if score is not None:
         yield "Mean GOSPA", f"{_number(score.mean.gospa)} m"
         yield "Recall", _percent(score.mean.recall)
@@ -118,7 +120,7 @@ def _figures(run: Run, score: RunScore | None) -> Iterator[tuple[str, str]]:
     yield "Scans", f"{sum(node['scans'] for node in nodes):,}"
 
 
-def _nodes_table(run: Run, score: RunScore | None) -> str:
+def _nodes_table(run: Run, score: "RunScore | None") -> str:
     headings = ["Node", "Scans", "Steps", "Messages", "Bytes", "Object rate", "Clutter a m²"]
     keys = ("scans", "steps", "messages_sent", "bytes_sent", "object_rate", "clutter_density")
     rows = []

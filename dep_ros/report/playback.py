@@ -3,7 +3,6 @@
 import base64
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from dep_ros.interfaces.markers import sector_outlines
 from dep_ros.interfaces.style import colour_of, ellipses_of, label_of
+from dep_ros.output.scan_log import thinned
 from dep_ros.report.places import frame_of
-from dep_ros.report.run import Run, Tracks
+from dep_ros.report.run import NO_TRACKS, Run
 from dep_ros.simulation.truth import NOTHING, Snapshot
 from dep_ros.tracking.scan import Box, Coverage
 
-_NO_TRACKS = Tracks(np.empty(0, np.int64), np.empty((0, 12)), [])
+_MOST_FRAMED = 20_000  # places, which is plenty for their percentiles
 _LONGEST_GAP = 50  # frames; a clock that leaps a year mustn't squeeze the run into one pixel
 
 
@@ -28,13 +28,13 @@ def packed(values: ArrayLike) -> str:
 def playback_of(run: Run, truth: Sequence[Snapshot] | None, scored: Box | None) -> dict[str, Any]:
     """The page's data. Places are offsets from `centre`, so that float32 holds UTM."""
     views = [view for frame in run.frames for view in frame.values()]
-    tracks = [view.tracks or _NO_TRACKS for view in views]
+    tracks = [view.tracks or NO_TRACKS for view in views]
     points = [NOTHING.positions if view.scan is None else view.scan.points for view in views]
     objects = truth or [NOTHING] * len(run.frames)
     coverages = _latest_coverages(run)
 
-    ids, which = np.unique(_joined([t.ids for t in tracks], _NO_TRACKS.ids), return_inverse=True)
-    numbers = _joined([t.numbers for t in tracks], _NO_TRACKS.numbers)
+    ids, which = np.unique(_joined([t.ids for t in tracks], NO_TRACKS.ids), return_inverse=True)
+    numbers = _joined([t.numbers for t in tracks], NO_TRACKS.numbers)
     names, whose = np.unique([name for now in objects for name in now.ids], return_inverse=True)
     places = _joined([now.positions for now in objects], NOTHING.positions)
     returns = _joined(points, NOTHING.positions)
@@ -51,7 +51,9 @@ def playback_of(run: Run, truth: Sequence[Snapshot] | None, scored: Box | None) 
     passages = sorted(run.places.passages, key=lambda passage: (passage.node, passage.time))
 
     ellipses = ellipses_of(numbers[:, [5, 6, 6, 7]].reshape(-1, 2, 2))
-    shapes, shape_of = _numbered([replace(c, origin=None, first_bearing=0.0) for c in coverages])
+    shapes, shape_of = _numbered(
+        [(c.min_range, c.max_range, 0.0, c.span, c.region) for c in coverages]
+    )
     links, links_of = _numbered([view.neighbours for view in views])
     index_of = {name: index for index, name in enumerate(run.nodes)}
     gaps = np.diff(run.times, prepend=run.times[:1])
@@ -64,7 +66,7 @@ def playback_of(run: Run, truth: Sequence[Snapshot] | None, scored: Box | None) 
         "size": size.tolist(),
         "styles": [[str(i), label_of(i), _css(colour_of(i))] for i in ids.tolist()],
         "truthNames": names.tolist(),
-        "shapes": [_shape(shape, centre, float(size.max())) for shape in shapes],
+        "shapes": [_shape(Coverage(None, *shape), centre, float(size.max())) for shape in shapes],
         "links": [[index_of[name] for name in neighbours] for neighbours in links],
         "tracks": _table(
             [len(t.ids) for t in tracks],
@@ -86,7 +88,9 @@ def playback_of(run: Run, truth: Sequence[Snapshot] | None, scored: Box | None) 
             places - centre,
             *([np.concatenate(true_boxes)] if true_boxes else []),
         ),
-        "points": _table([len(scan) for scan in points], returns - centre),
+        "points": _table(
+            [len(scan) for scan in points], *(returns[:, i] - centre[i] for i in (0, 1))
+        ),
         "sensors": _table(
             [1] * len(views),
             origins - centre,
@@ -100,7 +104,7 @@ def playback_of(run: Run, truth: Sequence[Snapshot] | None, scored: Box | None) 
 
 def _table(counts: Sequence[int], *columns: ArrayLike) -> dict[str, Any]:
     """Rows in groups of `counts`, a group for each frame or view."""
-    rows = np.column_stack(columns)
+    rows = np.column_stack([np.asarray(column, "<f4") for column in columns])
     return {"starts": packed(np.cumsum([0, *counts])), "width": rows.shape[1], "rows": packed(rows)}
 
 
@@ -131,7 +135,8 @@ def _framing(
     """The centre and size of a box round the subjects and most returns, without their strays."""
     corners = []
     for places, percent in [*((places, 0.2) for places in subjects), (returns, 5.0)]:
-        if len(known := places[np.isfinite(places).all(axis=1)]):
+        some = thinned(places, _MOST_FRAMED)
+        if len(known := some[np.isfinite(some).all(axis=1)]):
             corners.append(np.percentile(known, [percent, 100 - percent], axis=0))
     box = np.concatenate(corners or [np.zeros((1, 2))])
     low, high = box.min(axis=0), box.max(axis=0)

@@ -5,7 +5,7 @@ import json
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +30,9 @@ class Tracks(NamedTuple):
     ids: NDArray[np.int64]
     numbers: NDArray[np.float64]  # (K, 12): the columns from x to height
     classes: list[str]
+
+
+NO_TRACKS = Tracks(np.empty(0, np.int64), np.empty((0, 12)), [])
 
 
 @dataclass
@@ -63,9 +66,9 @@ def read_run(out: Path) -> Run:
     summary = json.loads((out / folder.SUMMARY).read_text(encoding="utf-8"))
     nodes, period = list(summary["nodes"]), summary["period"]
     steps, track_rows = set(), 0
-    for step, row in _step_rows(out, period):
+    for step, (_, count, *_) in _step_rows(out, period):
         steps.add(step)
-        track_rows += int(row["tracks"])
+        track_rows += int(count)
     affordable = min(_MAX_VIEWS // len(nodes), _MAX_TRACK_ROWS * len(steps) // (track_rows + 1))
     stride = stride_for(len(steps), max(1, min(MAX_FRAMES, affordable)))
     last_steps = {(step - 1) // stride: step for step in sorted(steps)}
@@ -74,21 +77,27 @@ def read_run(out: Path) -> Run:
     run = Run(summary, nodes, stride, times, list(frames.values()), read_places(out, summary))
 
     latest: dict[str, int] = {}
+    shown: dict[tuple[int, str], list[str]] = {}
     with (out / folder.TRACKS).open(encoding="utf-8") as tracks:
         next(tracks)
         # The two files are in the same order, and steps.csv says how many tracks each step has.
-        for step, row in _step_rows(out, period):
-            node, window = row["node"], (step - 1) // stride
-            lines = list(islice(tracks, int(row["tracks"])))
+        for step, (node, count, _, _, sent, seconds, neighbours, *_) in _step_rows(out, period):
+            window, lines = (step - 1) // stride, list(islice(tracks, int(count)))
             view = frames[window][node]
             view.steps += 1
-            view.bytes_sent += int(row["bytes_sent"])
-            view.slowest = max(view.slowest, float(row["seconds"]))
-            run.step_seconds.append(float(row["seconds"]))
+            view.bytes_sent += int(sent)
+            view.slowest = max(view.slowest, float(seconds))
+            run.step_seconds.append(float(seconds))
             run.went_back |= step <= latest.get(node, step - 1)
             latest[node] = step
             if step == last_steps[window]:
-                view.tracks, view.neighbours = _tracks_in(lines), tuple(row["neighbours"].split())
+                shown[window, node], view.neighbours = lines, tuple(neighbours.split())
+    whole, end = _tracks_in(list(chain.from_iterable(shown.values()))), 0
+    for (window, node), lines in shown.items():
+        rows, end = slice(end, end + len(lines)), end + len(lines)
+        frames[window][node].tracks = Tracks(
+            whole.ids[rows], whole.numbers[rows], whole.classes[rows]
+        )
 
     most_points = max(1, _MAX_POINTS // max(1, len(frames) * len(nodes)))
     for node, scan in read_scan_log(out / folder.SCANS):
@@ -98,18 +107,20 @@ def read_run(out: Path) -> Run:
     return run
 
 
-def _step_rows(out: Path, period: float) -> Iterator[tuple[int, dict[str, str]]]:
+def _step_rows(out: Path, period: float) -> Iterator[tuple[int, list[str]]]:
+    """Each row's step, and its cells after the time."""
     with (out / folder.STEPS).open(encoding="utf-8", newline="") as file:
-        for row in csv.DictReader(file):
-            yield round(float(row["time"]) / period), row
+        for time, *cells in islice(csv.reader(file), 1, None):
+            yield round(float(time) / period), cells
 
 
 def _tracks_in(lines: list[str]) -> Tracks:
     table, classes = np.full((len(lines), 13), np.nan), [""] * len(lines)
-    if rows := list(csv.reader(lines)):
+    if lines:
         # Ids are below 2**53, so a float holds them exactly.
-        table[:, :9] = [row[2:11] for row in rows]
-        if any(map(any, boxes := [row[11:16] for row in rows])):
-            table[:, 9:] = [[cell or "nan" for cell in box[:4]] for box in boxes]
-            classes = [box[4] for box in boxes]
+        table[:, :9] = np.loadtxt(lines, delimiter=",", usecols=range(2, 11), comments=None)
+    boxed = [index for index, line in enumerate(lines) if not line.endswith(",,,,,\n")]
+    for index, row in zip(boxed, csv.reader(lines[index] for index in boxed), strict=True):
+        if len(row) > 15:  # earlier releases wrote no boxes
+            table[index, 9:], classes[index] = [cell or "nan" for cell in row[11:15]], row[15]
     return Tracks(table[:, 0].astype(np.int64), table[:, 1:], classes)

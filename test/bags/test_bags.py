@@ -16,6 +16,7 @@ from rosbags import rosbag2
 from sensor_messages import START, cloud, tf, transform
 
 from dep_ros.bags.bag import Bag
+from dep_ros.bags.clouds import CLOUD_TYPE, read_cloud
 from dep_ros.base.errors import InputError
 from dep_ros.interfaces.typestore import typestore
 
@@ -213,6 +214,16 @@ def test_damage_anywhere_gives_messages_or_names_the_file(tmp_path, storage, com
                 readable += bool(messages)
                 assert len(messages) >= 23 or damage
     assert readable
+
+
+@pytest.mark.parametrize("frame", ["", "m", "map", "lidar_ü"])
+def test_a_cloud_is_read_whole_or_refused(frame):
+    message = cloud(np.arange(15.0).reshape(5, 3), START + 0.25, frame)
+    data = bytes(typestore().serialize_cdr(message, CLOUD_TYPE))
+    assert bytes(typestore().serialize_cdr(read_cloud(data + bytes(3)), CLOUD_TYPE)) == data
+    for size in range(len(data)):
+        with pytest.raises((ValueError, struct.error)):
+            read_cloud(data[:size])
 
 
 def test_a_message_that_cannot_be_decoded_is_counted(tmp_path):
