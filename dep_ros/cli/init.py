@@ -14,27 +14,18 @@ def init(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="What to track: people, vehicles or vessels. Left out, the scene's size decides.",
+            help="What to track: people, vehicles or vessels. Left out, it is fitted to the bag.",
         ),
     ] = None,
 ) -> None:
     """Print a commented network file that works for a bag."""
     from dep_ros.bags.bag import Bag
-    from dep_ros.survey.calibration.choosing import calibrate_unknown
-    from dep_ros.survey.calibration.writing import write_results
-    from dep_ros.survey.draft import draft_network
-    from dep_ros.survey.editing import NetworkText
     from dep_ros.survey.presets import preset_named
+    from dep_ros.survey.setting_up import set_up
 
     chosen = None if preset is None else preset_named(preset)
     with Bag(bag) as opened:
-        with progress_bar("Reading", None):
-            file = NetworkText(draft_network(opened, chosen))
-        results = calibrate_unknown(opened, file, progress_bar)
-        write_results(file, results)
-    for note in opened.damage:
+        text, warnings = set_up(opened, chosen, progress_bar)
+    for note in (*opened.damage, *warnings):
         print(f"warning: {note}", file=sys.stderr)
-    for name, result in results.items():
-        if result.problem:
-            print(f"warning: {name}'s pose was not found. {result.problem}", file=sys.stderr)
-    print(file.text, end="")
+    print(text, end="")

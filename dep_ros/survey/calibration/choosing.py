@@ -19,7 +19,7 @@ def calibrate_all(
     network = file.network()
     if anchor is not None and anchor not in network.sensors:
         raise InputError(f"--anchor is {not_among(anchor, network.sensors, 'sensors')}")
-    mounts = _fixed_mounts(bag, network, _unknown(file))
+    mounts = _fixed_mounts(bag, network, unknown_sensors(file))
     if anchor is not None and anchor not in mounts:
         raise InputError(f"--anchor is {anchor}, which moves. Name a fixed sensor.")
     if len(mounts) < 2:
@@ -32,7 +32,7 @@ def calibrate_all(
 
 def calibrate_unknown(bag: Bag, file: NetworkText, progress: Progress) -> dict[str, Result]:
     """Fit the sensors that a draft could not place to the fixed ones that it could."""
-    if not (unknown := _unknown(file)):
+    if not (unknown := unknown_sensors(file)):
         return {}
     network = file.network()
     mounts = _fixed_mounts(bag, network, unknown)
@@ -42,7 +42,8 @@ def calibrate_unknown(bag: Bag, file: NetworkText, progress: Progress) -> dict[s
     return calibrate(bag, network, mounts, held, progress) if held else {}
 
 
-def _unknown(file: NetworkText) -> list[str]:
+def unknown_sensors(file: NetworkText) -> list[str]:
+    """Those whose pose a draft has marked as not known."""
     return [n for n in file.network().sensors if UNKNOWN in file.comment("sensors", n, "pose")]
 
 

@@ -20,7 +20,7 @@ from dep_ros.survey.calibration.overlaps import LONGEST_DELAY, Doubt, Overlap, a
 from dep_ros.survey.calibration.watching import Watched, watch
 from dep_ros.tracking.integrity.marks import Move, moved_marks
 
-Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
+Progress = Callable[[str, float | None], AbstractContextManager[Callable[[float], None]]]
 
 _VAGUE = 1.5  # slacks: the deviation, where a sensor's objects are, past which no pose is given
 _RECORD = "Record a minute of walking about, with turns and stops,"

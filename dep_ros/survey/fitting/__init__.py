@@ -1,0 +1,1 @@
+"""Fits a draft's scatter and motion to the bag."""

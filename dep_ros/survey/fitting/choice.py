@@ -1,0 +1,98 @@
+"""Which kind of object a bag holds, and the settings that suit it.
+
+Scatter alone makes a poor `noise_std`: a boat's wake or a walker's arm would become a track. So the
+kind gives the size of an object, and the data add the sensors' own error and set the motion.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dep_ros.bags.bag import Bag
+from dep_ros.config.network import Network
+from dep_ros.survey.fitting.trial import Trial, Values, run_trial
+from dep_ros.survey.presets import PRESETS, Preset
+
+_CLEARLY = 1.3  # times the foresight, with which another kind replaces the one that range suggests
+# Traffic is seldom watched by slow sensors, so with those it takes more to rule vessels out.
+_SLOWEST_FOR_TRAFFIC, _CLEARLY_ASHORE = 0.25, 2.5  # s, and times
+_BOX_CENTRE = 0.2  # m by which a detector's centre wanders about its object, whatever its size
+_ALSO_THERE = 0.35  # of the foresight, with which a faster kind's motion is allowed for
+_LEAST_FORESIGHT = 50.0
+_STILL, _TOO_FAST = 0.1, 2.0  # times a kind's `speed_std`
+_LONG, _SOME = 2.5, 0.1  # m, and the share of a detector's boxes so long that makes them vehicles
+_BRISK = 1.5  # m/s an axis; no kind is too slow for twice this, which is a run
+_SMOOTHING = 1.5  # by about this much, a filter understates changes of velocity
+
+
+class Choice(NamedTuple):
+    preset: Preset
+    values: Values
+    speed: float | None  # of a typical track, m/s
+
+
+def choose(bag: Bag, network: Network, names: Sequence[str], guess: Preset) -> Choice | None:
+    """Try each kind on some sensors. None if too little moves to tell."""
+    # Range rules out two: no vessel is near, and no person can be made out where vessels are.
+    kinds = PRESETS[1:] if guess is PRESETS[-1] else PRESETS[:-1]
+    trials = {kind: run_trial(bag, network, values_of(kind, names)) for kind in kinds}
+    finest = trials[kinds[0]].scans  # thinning differs, and all must foresee the same points
+    foresights = {kind: replace(trial, scans=finest).foresight() for kind, trial in trials.items()}
+    best = max(foresights, key=lambda preset: foresights[preset])
+    if (
+        foresights[best] < _LEAST_FORESIGHT
+        or (trials[best].speed() or 0.0) < _STILL * best.speed_std
+    ):
+        return None
+    is_marine = guess is PRESETS[-1] and network.period > _SLOWEST_FOR_TRAFFIC
+    needed = (_CLEARLY_ASHORE if is_marine else _CLEARLY) * foresights[guess]
+    chosen = best if foresights[best] > needed else guess
+    fastest = max(PRESETS, key=lambda preset: preset.speed_std)
+    speed = max(trials[kind].speed() or 0.0 for kind in (chosen, best))
+    if speed > _TOO_FAST * max(chosen.speed_std, _BRISK) or _has_long_boxes(trials[chosen], chosen):
+        chosen = fastest
+    witnesses = [trials[chosen]]
+    if (
+        chosen.noise_std < fastest.noise_std
+        and foresights[fastest] > _ALSO_THERE * foresights[best]
+    ):
+        witnesses.append(trials[fastest])
+    speeds = [trial.speed() or 0.0 for trial in witnesses]
+    noises = [_SMOOTHING * (trial.process_noise() or 0.0) for trial in witnesses]
+    values = Values(
+        noise_stds(trials[chosen], chosen),
+        max(chosen.process_noise, *noises),
+        max(chosen.speed_std, *speeds),
+    )
+    return Choice(chosen, values, math.sqrt(2) * speeds[0] or None)
+
+
+def values_of(preset: Preset, names: Sequence[str]) -> Values:
+    return Values(dict.fromkeys(names, preset.noise_std), preset.process_noise, preset.speed_std)
+
+
+def noise_stds(trial: Trial, preset: Preset) -> dict[str, float]:
+    """The object's size, and each sensor's scatter about the network's tracks, together."""
+    scatters = {name: trial.scatter(name) for name in trial.scans}
+    usual = float(np.median([each for each in scatters.values() if each] or [0.0]))
+    noises = {}
+    for name, scans in trial.scans.items():
+        scatter = scatters[name] or usual
+        if any(scan.coverage.clear_ranges is not None for scan in scans[:1]):
+            noises[name] = max(preset.noise_std, scatter)  # a surface's scatter is its size
+        elif any(scan.readings and scan.readings.boxes is not None for scan in scans):
+            noises[name] = math.hypot(_BOX_CENTRE, scatter)
+        else:
+            noises[name] = math.hypot(preset.size, scatter)
+    return noises
+
+
+def _has_long_boxes(trial: Trial, kind: Preset) -> bool:
+    """A detector's parked cars are as easily foreseen as people, but it says how long they are."""
+    readings = [scan.readings for scans in trial.scans.values() for scan in scans]
+    lengths = [each.boxes[:, 1] for each in readings if each and each.boxes is not None]
+    long = np.concatenate([[0.0], *lengths]) > _LONG
+    return kind.size < _LONG and bool(long.mean() > _SOME)
