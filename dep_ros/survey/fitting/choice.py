@@ -19,7 +19,7 @@ from dep_ros.survey.presets import PRESETS, Preset
 _CLEARLY = 1.3  # times the foresight, with which another kind replaces the one that range suggests
 # Traffic is seldom watched by slow sensors, so with those it takes more to rule vessels out.
 _SLOWEST_FOR_TRAFFIC, _CLEARLY_ASHORE = 0.25, 2.5  # s, and times
-_BOX_CENTRE = 0.2  # m by which a detector's centre wanders about its object, whatever its size
+_BOX_CENTRE = 0.25  # m by which a detector's centre wanders about its object, whatever its size
 _ALSO_THERE = 0.35  # of the foresight, with which a faster kind's motion is allowed for
 _LEAST_FORESIGHT = 50.0
 _STILL, _TOO_FAST = 0.1, 2.0  # times a kind's `speed_std`
@@ -84,7 +84,7 @@ def noise_stds(trial: Trial, preset: Preset) -> dict[str, float]:
         if any(scan.coverage.clear_ranges is not None for scan in scans[:1]):
             noises[name] = max(preset.noise_std, scatter)  # a surface's scatter is its size
         elif any(scan.readings and scan.readings.boxes is not None for scan in scans):
-            noises[name] = math.hypot(_BOX_CENTRE, scatter)
+            noises[name] = _BOX_CENTRE
         else:
             noises[name] = math.hypot(preset.size, scatter)
     return noises
