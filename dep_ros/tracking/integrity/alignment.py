@@ -1,6 +1,5 @@
 """The move that lays one sensor's tracks on others', found with no first guess."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -75,9 +74,8 @@ class Aligner:
             pairings = self.pairings(move.seconds)
         return Alignment(move, pairings, pairings.support(move), 0.0)
 
-    def simplest(self, found: Alignment, within: float = math.inf) -> tuple[Alignment, Free]:
-        """A move of the clock alone, or of the pose alone, if that does nearly as well, and is
-        `within` some metres of the one found."""
+    def simplest(self, found: Alignment) -> tuple[Alignment, Free]:
+        """A move of the clock alone, or of the pose alone, if that does nearly as well."""
         own, _ = found.pairings.matches(found.move)
         if not len(own):
             return found, BOTH
@@ -93,7 +91,7 @@ class Aligner:
             (self.settle(as_pose, POSE), POSE),
         ]
         simple, free = max(choices, key=lambda choice: choice[0].support)
-        if simple.support < _SIMPLER * found.support or simple.move.gap(found.move, own) > within:
+        if simple.support < _SIMPLER * found.support:
             return found, BOTH
         return simple._replace(rival=found.rival), free
 

@@ -19,6 +19,7 @@ from dep_ros.tracking.model import Model
 
 SLACK = 0.4  # noise deviations by which two sound sensors may differ on an object for good
 SUSPECT = 4.0  # the doubt at which a sensor is tried
+_DISSENT = 10.0  # the doubt that shows a sensor to be on nobody's side
 _OPPOSED = 2  # contradictions over confirmations, at which another sensor is its opponent
 # Confirmations a contradiction: for two sensors to be one side, and for one to speak for another.
 _FIRMLY, _FAIRLY = 3.0, 2.0
@@ -159,6 +160,22 @@ class Jury:
         hits, misses = (float(self.standings[key][accused]) for key in ("hits", "misses"))
         keenness = (hits + _KEEN * _KEEN_WEIGHT) / (hits + misses + _KEEN_WEIGHT)
         return Case(accused, opponents, steps, count, marks, votes, present, keenness)
+
+    def seniority(self, sensor: int) -> tuple[int, str]:
+        """Sorts alike on every node: by `nodes`, or else by name."""
+        nodes, name = self._model.settings.nodes, self.names[sensor]
+        return nodes.index(name) if name in nodes else len(nodes), name
+
+    def holds_the_frame(self, sensor: int, side: set[int]) -> bool:
+        """Whether it is the first sensor, and the side against it is no majority.
+
+        When several sensors start out wrong, two of them may be wrong alike by chance.
+        """
+        standings = self.standings
+        apart = (standings["agreed"] == NEVER) & (standings["worst"] >= _DISSENT)
+        is_first = sensor == min(range(len(self.names)), key=self.seniority)
+        dissenters = {sensor, *np.flatnonzero(apart).tolist()} - side
+        return is_first and standings["agreed"][sensor] == NEVER and len(dissenters) >= len(side)
 
     def clear(self, sensor: int, step: int) -> None:
         """Drop all that is held against a sensor."""

@@ -68,8 +68,11 @@ class Outvoting:
     def withheld(self, step: int) -> Iterable[SiteBlock]:
         return self._withheld[step].values() if step in self._withheld else ()
 
-    def review(self, me: int, step: int) -> None:
-        """Try the other sensors that are in doubt, and let back those that agree again."""
+    def review(self, me: int, step: int) -> Verdict | None:
+        """Try the other sensors that are in doubt, and let back those that agree again.
+
+        Returns a verdict on this node's own sensor, if its side has to give way.
+        """
         jury, doubts = self._jury, self._jury.standings["doubt"]
         for name, earliest in list(self.out.items()):
             sensor = jury.number(name)
@@ -79,34 +82,44 @@ class Outvoting:
                 self._health.warn(f"outvoted {name}", wording.outvoted(name, self._witnesses[name]))
         voters = self.voters(step)
         if np.count_nonzero(voters) < 3:
-            return
+            return None
         for sensor in np.flatnonzero(voters & (doubts >= SUSPECT)).tolist():
             is_due = step >= self._next_trial.get(sensor, NEVER)
             if sensor != me and is_due and self._attended[jury.names[sensor]] == step:
-                self._try(sensor, voters, step)
+                if (found := self._try(sensor, voters, step)) is None:
+                    continue
+                verdict, side = found
+                if verdict.move is None or not jury.holds_the_frame(sensor, side):
+                    self._ban(sensor, side, step)
+                    voters[sensor] = False
+                elif me in side:
+                    return Verdict(verdict.cause, (sensor,), verdict.move.back())
+        return None
 
-    def _try(self, sensor: int, voters: Records, step: int) -> None:
+    def _try(self, sensor: int, voters: Records, step: int) -> tuple[Verdict, set[int]] | None:
+        """The verdict and the side behind it, if this is the second in one quarrel."""
         case = self._jury.case(sensor, voters)
         if case is None:
-            return
+            return None
         if (early := self._steps(_GRACE) - case.steps) > 0:
             self._next_trial[sensor], self._acquittals[sensor] = step + early, 0
-            return
+            return None
         verdict = self._judge(case, step)
         side = case.side_of(verdict.witnesses if verdict else ())
-        if len(side) < 2 or case.has_ally_outside(side):
+        if verdict is None or len(side) < 2 or case.has_ally_outside(side):
             wait = min(_TRIAL_EVERY * 1.5 ** self._acquittals[sensor], _LONGEST_WAIT)
             self._acquittals[sensor] = min(self._acquittals[sensor] + 1, 10)
             self._next_trial[sensor] = step + self._steps(wait)
-            return
+            return None
         first, self._convicted[sensor] = self._convicted.get(sensor, NEVER), step
         self._next_trial[sensor] = step + self._steps(_TRIAL_EVERY)
-        if step - first <= case.steps:
-            name = self._jury.names[sensor]
-            self.out[name] = step + self._steps(_SHORTEST_BAN * 2 ** min(self._bans[name], 8))
-            self._bans[name] += 1
-            self._witnesses[name] = [self._jury.names[other] for other in sorted(side)]
-            voters[sensor] = False
+        return (verdict, side) if step - first <= case.steps else None
+
+    def _ban(self, sensor: int, side: set[int], step: int) -> None:
+        name = self._jury.names[sensor]
+        self.out[name] = step + self._steps(_SHORTEST_BAN * 2 ** min(self._bans[name], 8))
+        self._bans[name] += 1
+        self._witnesses[name] = [self._jury.names[other] for other in sorted(side)]
 
     def _judge(self, case: Case, step: int) -> Verdict | None:
         side = case.side_of(case.opponents.tolist())

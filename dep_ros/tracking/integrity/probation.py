@@ -8,9 +8,9 @@ import numpy as np
 
 from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.records import Records, join
-from dep_ros.tracking.integrity.alignment import Aligner, Alignment
+from dep_ros.tracking.integrity.alignment import Aligner
 from dep_ros.tracking.integrity.marks import MARK, STILL, Move
-from dep_ros.tracking.integrity.pairings import Free, spread_at
+from dep_ros.tracking.integrity.pairings import BOTH, CLOCK, POSE, Free, spread_at
 from dep_ros.tracking.integrity.solo import Solo
 from dep_ros.tracking.scan import Scan
 
@@ -22,9 +22,10 @@ _PROPOSALS = 20
 _AGREES = 0.8  # of the support of the best move, with no move at all
 _CLEAR = 0.7  # of the best move's support, that no different answer may reach
 _SPELL = 2.0  # s for which a track's error lasts
-_LEAST_SPELLS = 12
+_LEAST_SPELLS, _LEAST_WAIT = 12, 0.45  # and the share of the kept seconds, before a correction
+_SURE, _LEAST_SECONDS = 3.0, 0.025  # deviations and s, under which a fault is only the fit's error
 # In noise deviations: the error that a correction may leave at first, and after the kept seconds.
-_PRECISE, _PRECISE_ENOUGH = 0.15, 0.5
+_PRECISE, _PRECISE_ENOUGH = 0.2, 0.7
 
 
 class Finding(NamedTuple):
@@ -75,20 +76,29 @@ class Probation:
         if len(matched) < 2 * _LEAST_MARKS or found.rival > _CLEAR * found.support:
             return None
         # Judged with all four free, or a delay along one straight path would pass for a shift.
-        is_precise = self._is_precise(found, matched)
-        found, free = aligner.simplest(found, within=self._slack if is_precise else math.inf)
+        centre, covariance = found.pairings.covariance(found.move, _SPELL)
+        spread = spread_at(found.move.of(found.pairings.own["place"]), centre, covariance)
+        lag_error = math.sqrt(covariance[3, 3])
+        speed = float(np.sqrt(np.mean(np.abs(matched["velocity"]) ** 2)))
+        is_precise = self._is_precise(math.hypot(spread, speed * lag_error), matched)
+        if not is_precise:
+            found, free = aligner.simplest(found)
+        elif abs(found.move.seconds) < max(_SURE * lag_error, _LEAST_SECONDS):
+            found, free = aligner.settle(found.move._replace(seconds=0.0), POSE), POSE
+        elif found.move._replace(seconds=0.0).gap(STILL, matched) < _SURE * spread + self._slack:
+            found, free = aligner.settle(Move(seconds=found.move.seconds), CLOCK), CLOCK
+        else:
+            free = BOTH
         self._guess = found.move
         return Finding(found.move, free, is_precise and self.agrees(found.move))
 
-    def _is_precise(self, found: Alignment, matched: Records) -> bool:
+    def _is_precise(self, error: float, matched: Records) -> bool:
         spells = set(zip(matched["id"].tolist(), (matched["time"] // _SPELL).tolist(), strict=True))
-        if len(spells) < _LEAST_SPELLS and len(self._own) != self._own.maxlen:
-            return False
-        centre, covariance = found.pairings.covariance(found.move, _SPELL)
-        places = found.move.of(found.pairings.own["place"])
         waited = len(self._own) / (self._own.maxlen or 1)
+        if waited < _LEAST_WAIT or (len(spells) < _LEAST_SPELLS and waited < 1.0):
+            return False
         allowed = _PRECISE + (_PRECISE_ENOUGH - _PRECISE) * waited
-        return spread_at(places, centre, covariance) < allowed * self._settings.sensor.noise_std
+        return error < allowed * self._settings.sensor.noise_std
 
     def _aligner(self, steps: int) -> Aligner:
         own = list(self._own)[-steps:]

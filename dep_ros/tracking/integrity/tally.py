@@ -12,6 +12,7 @@ from dep_ros.tracking.integrity.marks import MARK
 STANDING = np.dtype(
     [
         ("doubt", np.float64),  # the sum of its blame, which fades, and stops at zero
+        ("worst", np.float64),  # the greatest that its doubt has been
         ("trust", np.float64),  # likewise of its credit
         ("agreed", np.int64),  # the last step in which it was confirmed, and trusted
         ("hits", np.float64),  # of others' objects in its view, while it was trusted
@@ -86,6 +87,7 @@ def tally(
     for sensor in range(len(standings)):
         standing = standings[sensor]
         standing["doubt"] = min(max(_FADE * standing["doubt"] + blame[sensor], 0.0), _MOST_DOUBT)
+        standing["worst"] = max(standing["worst"], standing["doubt"])
         standing["trust"] = min(max(standing["trust"] - blame[sensor], 0.0), _MOST_TRUST)
         if blame[sensor] < 0.0 and standing["doubt"] == 0.0 and standing["trust"] >= _ENOUGH_TRUST:
             standing["agreed"] = max(standing["agreed"], step)

@@ -100,8 +100,10 @@ class Watch:
         if self._health.disturbances != self._disturbances:
             self._disturbances, self._disturbed = self._health.disturbances, step
         if self._jury.doubt >= SUSPECT or self._outvoting.out:
-            self._outvoting.review(self._me, step)
-            if self._silence is None:
+            verdict = self._outvoting.review(self._me, step)
+            if self._silence is None and verdict is not None:
+                self._fall_silent(verdict, step, self._jury.names[verdict.witnesses[0]])
+            elif self._silence is None:
                 self._try_self(step)
         if self._silence is None and self._symptoms.repeats:
             self._warn_if_frozen()
@@ -136,7 +138,8 @@ class Watch:
             verdict = verdict or verdicts.estranged(case, period)
             side = case.side_of(verdict.witnesses if verdict else ())
             if verdict and len(side) > 1 and not case.has_ally_outside(side):
-                self._fall_silent(verdict, step)
+                if not self._jury.holds_the_frame(self._me, side):
+                    self._fall_silent(verdict, step)
             elif not case.has_ally_outside(side):
                 self._break_tie(case, present, verdict, step)
 
@@ -146,10 +149,9 @@ class Watch:
         So the first sensor holds the frame, and the network as a whole can't drift.
         """
         jury, period = self._jury, self._settings.period
-        order = sorted(jury.names) if not self._settings.nodes else jury.names
-        rival = min(case.opponents.tolist(), key=lambda sensor: order.index(jury.names[sensor]))
+        rival = min(case.opponents.tolist(), key=jury.seniority)
         disturbed = (step - self._disturbed) * period < _DISTURBED_FOR
-        is_junior = order.index(jury.names[rival]) < order.index(self._settings.name)
+        is_junior = jury.seniority(rival) < jury.seniority(self._me)
         waited = case.steps * period >= _TIE_WAIT[int(np.count_nonzero(present) > 2)]
         if not (disturbed or (is_junior and waited)):
             return
