@@ -14,6 +14,7 @@ import yaml
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from dep_ros.bags.clouds import CLOUD_TYPE, LITTLE_ENDIAN, read_cloud
 from dep_ros.bags.salvage import SALVAGERS, Channel, Record, decompress, decompress_file
 from dep_ros.bags.storage import BagFile
 from dep_ros.base.errors import InputError
@@ -21,6 +22,7 @@ from dep_ros.base.health import Health
 from dep_ros.base.text import listing, suggest
 from dep_ros.config.network import Network
 from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE
+from dep_ros.sensing.livox import is_livox, livox_cloud
 from dep_ros.sensing.readings_types import register_report_types
 
 _KINDS = "a ROS 1 .bag, a rosbag2 folder, or a lone .mcap or .db3"
@@ -62,9 +64,12 @@ class Bag:
         self.start = min(file.contents.start for file in self._files) / 1e9
         self.end = max(file.contents.end for file in self._files) / 1e9
         self.topics: dict[str, Topic] = {}
+        self.livox_topics: dict[str, str] = {}  # read as clouds; with their own types
         for file in files:
             for (name, type_name, _), count in sorted(file.contents.counts.items()):
-                known = self.topics.get(name, Topic(type_name, 0))
+                known = self.topics.get(name, Topic(_read_as(type_name), 0))
+                if is_livox(type_name):
+                    self.livox_topics[name] = type_name
                 self.topics[name] = Topic(known.type, known.count + count)
 
     def __enter__(self) -> "Bag":
@@ -97,7 +102,7 @@ class Bag:
         for time, channel, data in _settle_ties(
             record for record in merged if record.channel.topic
         ):
-            if channel.type != self.topics[channel.topic].type:
+            if _read_as(channel.type) != self.topics[channel.topic].type:
                 continue
             try:
                 message = _deserialise(channel, data)
@@ -197,7 +202,7 @@ def _settle_ties(records: Iterable[Record]) -> Iterator[Record]:
     """Order the records of one instant by topic, poses first: each format has its own way."""
 
     def rank(record: Record) -> tuple[bool, str]:
-        return record.channel.type in SCAN_TYPES, record.channel.topic
+        return _read_as(record.channel.type) in SCAN_TYPES, record.channel.topic
 
     tied: list[Record] = []
     size = 0
@@ -210,11 +215,20 @@ def _settle_ties(records: Iterable[Record]) -> Iterator[Record]:
     yield from sorted(tied, key=rank)
 
 
+def _read_as(type_name: str) -> str:
+    return CLOUD_TYPE if is_livox(type_name) else type_name
+
+
 def _deserialise(channel: Channel, data: bytes) -> Any:
-    if channel.encoding == "ros1":
-        return _standard_types(Stores.ROS1_NOETIC).deserialize_ros1(data, channel.type)
-    if data[:4] == _ZSTD_MAGIC:  # compressed message by message; CDR starts with a zero
+    ros1 = channel.encoding == "ros1"
+    if not ros1 and data[:4] == _ZSTD_MAGIC:  # compressed singly; CDR starts with a zero
         data = decompress(data, "zstd")
+    if is_livox(channel.type):
+        return livox_cloud(data, ros1, _standard_types(Stores.ROS2_HUMBLE))
+    if ros1:
+        return _standard_types(Stores.ROS1_NOETIC).deserialize_ros1(data, channel.type)
+    if channel.type == CLOUD_TYPE and data[:2] == LITTLE_ENDIAN:
+        return read_cloud(data)
     return _standard_types(Stores.ROS2_HUMBLE).deserialize_cdr(data, channel.type)
 
 

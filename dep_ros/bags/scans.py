@@ -54,7 +54,7 @@ class BagScans:
         bag.check_topics(network)
         self._bag = bag
         self._healths = healths
-        self._sources: dict[str, SensorSource] = {}
+        self.sources: dict[str, SensorSource] = {}
         self._buffers: dict[tuple[str, ...], TransformBuffer] = {}
         self._scan_readers: dict[str, list[str]] = defaultdict(list)
         self._pose_readers: dict[str, list[str]] = defaultdict(list)
@@ -68,7 +68,7 @@ class BagScans:
             if tf_topics not in self._buffers:
                 self._buffers[tf_topics] = static_transforms(bag, tf_topics)
             buffer = self._buffers[tf_topics]
-            self._sources[node] = SensorSource(
+            self.sources[node] = SensorSource(
                 sensor, network.frame, buffer, healths[node], network.model
             )
         self.total = sum(bag.topics[topic].count for topic in self._scan_readers)
@@ -76,8 +76,8 @@ class BagScans:
 
     def observe(self, node: str, estimate: Estimate) -> None:
         """Tell a node's source what the node tracks."""
-        if node in self._sources:
-            self._sources[node].observe(estimate)
+        if node in self.sources:
+            self.sources[node].observe(estimate)
 
     def __iter__(self) -> Iterator[tuple[float, str, Scan]]:
         tf_topics = {name for names in self._buffers for name in names}
@@ -87,7 +87,7 @@ class BagScans:
             {*self._scan_readers, *self._pose_readers, *tf_topics}
         ):
             # A live node's timer would have ended these waits before this message came.
-            for node, due in sorted(waiting.items(), key=lambda item: item[1]):
+            for node, due in sorted(waiting.items(), key=lambda item: item[1]) if waiting else ():
                 if due < time:
                     yield from self._poll(node, max(due, now), waiting)
             now = max(now, time)
@@ -95,11 +95,12 @@ class BagScans:
                 for transform in message.transforms if topic in names else ():
                     buffer.add(transform, is_static(topic))
             for node in self._pose_readers.get(topic, ()):
-                self._sources[node].add_pose(message)
+                self.sources[node].add_pose(message)
             self.read += topic in self._scan_readers
             for node in self._scan_readers.get(topic, ()):
-                yield from ((now, node, s) for s in self._sources[node].add_message(message, now))
-                waiting[node] = now + POSE_WAIT * 1.01
+                yield from ((now, node, s) for s in self.sources[node].add_message(message, now))
+                if self.sources[node].waiting:
+                    waiting[node] = now + POSE_WAIT * 1.01
             for node in list(waiting):
                 yield from self._poll(node, now, waiting)
         for node, due in sorted(waiting.items(), key=lambda item: item[1]):
@@ -111,7 +112,7 @@ class BagScans:
     def _poll(
         self, node: str, now: float, waiting: dict[str, float]
     ) -> list[tuple[float, str, Scan]]:
-        scans = self._sources[node].poll(now)
-        if not self._sources[node].waiting:
+        scans = self.sources[node].poll(now)
+        if not self.sources[node].waiting:
             del waiting[node]
         return [(now, node, scan) for scan in scans]

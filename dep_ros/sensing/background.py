@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.base.limits import MAX_BACKGROUND_CELLS
+from dep_ros.sensing.alignment import is_contradiction
 from dep_ros.sensing.cells import Keys, Mask, Points, beside, group
 from dep_ros.sensing.movers import Movers
 from dep_ros.sensing.trails import Trails
@@ -54,6 +55,8 @@ class Background:
     """One sensor's map of fixed things, as a table of the cells that have given returns."""
 
     def __init__(self, noise_std: float, movers: Movers | None = None) -> None:
+        self.fixed: Mask = np.empty(0, bool)  # which of the last scan's points are
+        self.is_contradicted = False  # by the last scan
         self._movers = movers or Movers(noise_std)
         self._cell_size = noise_std / 2
         self._keys: Keys = np.empty(0, np.int64)
@@ -62,6 +65,7 @@ class Background:
         self._trails_in_shadow = Trails(noise_std)
         self._past = PastViews()
         self._previous: View | None = None
+        self._walls = 0  # fixed cells that the scan before hit
         self._stamp = math.inf
         self._time = 0.0
 
@@ -83,7 +87,8 @@ class Background:
         self._cells.put(rows, hits)
         self._learn_absences(view, tick)
         self._past.add(view)
-        self._previous = view
+        self._walls = int(hits["fixed"].sum())
+        self._previous, self.fixed = view, hits["fixed"][places]
         return shown[places]
 
     def _rows_of(self, keys: Keys) -> NDArray[np.intp]:
@@ -137,7 +142,12 @@ class Background:
 
     def _learn_absences(self, view: View, tick: float) -> None:
         cells = self._cells
-        cells["empty"] += tick * view.shows_empty(self._keys, cells["point"])
+        empty, proved = view.judge(self._keys, cells["point"])
+        cells["empty"] += tick * empty
+        if self._previous is not None and view.has_beams:
+            walls = cells["fixed"] & (cells["last_hit"] >= self._previous.time)
+            gone = cells["point"][walls & proved] - view.origin
+            self.is_contradicted = is_contradiction(gone, self._walls)
         left = (cells["empty"] >= _VACATE) & (cells["blinks"] < _FLICKER_BLINKS)
         for name in ("fixed", "newcomer", "tracked", "occupied"):
             cells[name][left] = 0

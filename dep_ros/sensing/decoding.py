@@ -1,7 +1,8 @@
 """The numbers inside ROS messages. Messages are duck-typed: rclpy's or rosbags'."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from dep_ros.base.errors import InputError
 from dep_ros.base.limits import MAX_CLOUD_POINTS, MAX_COORDINATE
+from dep_ros.sensing.clouds.skew import TIME_FIELDS, sweep_times
 from dep_ros.sensing.clouds.unpacking import unpack
 
 SCAN_TYPES = (
@@ -39,6 +41,8 @@ class Cloud:
 
     xyz: NDArray[np.floating[Any]]  # (3, N); single precision if it is big and came so
     invalid: int
+    # Each point's seconds after the stamp, if known. Only a moving sensor needs to work them out.
+    times: Callable[[], NDArray[np.float32] | None] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Beams:
     max_range: float
     duration: float  # from the first beam to the last
     invalid: int
+    strays: NDArray[np.bool_] | None = None  # returns that block their beams, but are no points
 
 
 def seconds(stamp: Any) -> float:
@@ -68,9 +73,20 @@ def decode(message: Any) -> Cloud | Beams:
     return _decode_laser(message) if hasattr(message, "ranges") else _decode_cloud(message)
 
 
+def is_dense(cloud: Cloud) -> bool:
+    """Whether a cloud samples surfaces in 3-D, as a lidar or depth camera does."""
+    z = cloud.xyz[2]
+    return len(z) >= DENSE_POINTS and bool((z != z[0]).any())
+
+
 def cloud_columns(message: Any, names: Sequence[str]) -> NDArray[np.float64]:
     """A PointCloud2's fields as they stand, one a row. One that it lacks is zeros."""
-    views = _field_views(message, names)
+    return _columns(message, _field_views(message, names), names)
+
+
+def _columns(
+    message: Any, views: dict[str, NDArray[Any]], names: Sequence[str]
+) -> NDArray[np.float64]:
     columns = np.zeros((len(names), int(message.height) * int(message.width)))
     with np.errstate(invalid="ignore"):  # widening a signalling NaN
         for row, name in enumerate(names):
@@ -81,21 +97,39 @@ def cloud_columns(message: Any, names: Sequence[str]) -> NDArray[np.float64]:
 
 def cloud_of(xyz: NDArray[np.floating[Any]]) -> Cloud:
     """The usable points among these, (3, N)."""
-    usable = (np.abs(xyz) <= MAX_COORDINATE).all(axis=0)
+    kept = _usable(xyz)
+    return Cloud(xyz.take(kept, axis=1), xyz.shape[1] - len(kept))
+
+
+def _usable(xyz: NDArray[np.floating[Any]]) -> NDArray[np.int32]:
+    sizes = np.abs(xyz).max(axis=0)
+    usable = sizes <= MAX_COORDINATE
     # Lidars write a beam with no return as the origin. One point there may be a real detection.
-    at_origin = (xyz == 0).all(axis=0)
+    at_origin = sizes == 0
     if np.count_nonzero(at_origin) > 1:
         usable &= ~at_origin
-    return Cloud(xyz.compress(usable, axis=1), len(usable) - int(np.count_nonzero(usable)))
+    return np.flatnonzero(usable).astype(np.int32)
 
 
 def _decode_cloud(message: Any) -> Cloud:
-    views = list(_field_views(message, "xyz").values())
+    views = list((named := _field_views(message, "xyz")).values())
     usual = [view.dtype == np.float32 and not view.flags.contiguous for view in views]
-    if usual != [True] * 3 or len(views[0]) < DENSE_POINTS:
-        return cloud_of(cloud_columns(message, "xyz"))
-    xyz, kept = unpack(*views)
-    return Cloud(xyz, len(views[0]) - len(kept))
+    xyz: NDArray[np.floating[Any]]
+    if usual == [True] * 3 and len(views[0]) >= DENSE_POINTS:
+        xyz, kept = unpack(*views)
+    else:
+        xyz = _columns(message, named, "xyz")
+        if len(kept := _usable(xyz)) < xyz.shape[1]:
+            xyz = xyz.take(kept, axis=1)
+
+    def times() -> NDArray[np.float32] | None:
+        with suppress(InputError), np.errstate(invalid="ignore"):  # the points are good without
+            for values in _field_views(message, TIME_FIELDS).values():
+                if (found := sweep_times(values[kept], seconds(message.header.stamp))) is not None:
+                    return found
+        return None
+
+    return Cloud(xyz, int(message.height) * int(message.width) - len(kept), times)
 
 
 def _field_views(message: Any, names: Sequence[str]) -> dict[str, NDArray[Any]]:

@@ -20,7 +20,9 @@ class Movers:
     """The latest tracks, and where each began."""
 
     def __init__(self, noise_std: float) -> None:
+        self.drift = 0.0, 0.0, 0.0  # x, y and yaw, from the shared frame to the background's
         self._noise_std = noise_std
+        self._births: dict[int, float] = {}
         self._starts: dict[int, list[float] | None] = {}  # None once the track has travelled
         self._time = 0.0
         self._travelled = np.empty((0, 7))  # x, y, vx, vy, yaw, length, width
@@ -33,9 +35,8 @@ class Movers:
             np.copyto(states[:, 4:], estimate.boxes[:, :3], where=estimate.boxes[:, :3] > -math.inf)
         if correction is not None:
             x, y, yaw, seconds = correction
-            turn = np.array([[math.cos(yaw), -math.sin(yaw)], [math.sin(yaw), math.cos(yaw)]])
-            states[:, :2], states[:, 2:4] = (states[:, :2] - (x, y)) @ turn, states[:, 2:4] @ turn
-            states[:, 4] -= yaw
+            states[:, :2] -= x, y
+            _turn(states, -yaw)
             self._time -= seconds
         starts = {}
         for track, position in zip(estimate.ids.tolist(), states[:, :2].tolist(), strict=True):
@@ -43,7 +44,18 @@ class Movers:
             left = start is None or math.dist(position, start) > _JOURNEY * self._noise_std
             starts[track] = None if left else start
         self._starts = starts
+        self._births = {track: self._births.get(track, self._time) for track in starts}
         self._travelled = states[[starts[i] is None for i in estimate.ids.tolist()]]
+
+    @property
+    def count(self) -> int:
+        return len(self._starts)
+
+    @property
+    def sitters(self) -> int:
+        """How many tracks have lasted a while and gone nowhere."""
+        old = (track for track, birth in self._births.items() if self._time - birth > _STALE)
+        return sum(self._starts[track] is not None for track in old)
 
     def near(self, stamp: float, points: Points) -> tuple[Mask, Mask]:
         """Which points are by a track that has travelled, and which by one that still moves."""
@@ -66,4 +78,13 @@ class Movers:
         elapsed = stamp - self._time
         states = self._travelled[: None if abs(elapsed) < _STALE else 0].copy()
         states[:, :2] += elapsed * states[:, 2:4]
+        if any(self.drift):
+            _turn(states, self.drift[2])
+            states[:, :2] += self.drift[:2]
         return states
+
+
+def _turn(states: NDArray[np.float64], yaw: float) -> None:
+    turn = np.array([[math.cos(yaw), math.sin(yaw)], [-math.sin(yaw), math.cos(yaw)]])
+    states[:, :2], states[:, 2:4] = states[:, :2] @ turn, states[:, 2:4] @ turn
+    states[:, 4] += yaw

@@ -1,7 +1,7 @@
 """Rigid transforms, and one frame's recent history of them."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import Any
 
@@ -53,42 +53,52 @@ def setting_matrix(pose: Sequence[float]) -> Matrix:
 
 
 class PoseHistory:
-    """Where one frame has lately been in its parent."""
+    """Where one frame has lately been, and in which parent."""
 
-    def __init__(self, parent: str, static: bool = False) -> None:
-        self.parent = parent
+    def __init__(self, static: bool = False) -> None:
         self.static = static
         self.stamps: list[float] = []
-        self._poses: list[Pose] = []
-        self._moved = False
+        self._poses: list[tuple[str, Pose]] = []
+        self.moved = False
+        self._gap = math.inf  # between the last two poses, even if the first is forgotten
 
-    def add(self, stamp: float, pose: Pose) -> None:
+    def add(self, stamp: float, parent: str, pose: Pose) -> None:
         """Take a pose, in any order. A jump in time starts the history again."""
         stamps, poses = self.stamps, self._poses
         if self.static or (stamps and stamp < stamps[-1] - _JUMP_BACK):
             del stamps[:], poses[:]
-        self._moved = bool(poses) and (self._moved or pose != poses[-1])
+        if not stamps or stamp > stamps[-1]:
+            self._gap = stamp - stamps[-1] if stamps else math.inf
+        self.moved = bool(poses) and (self.moved or (parent, pose) != poses[-1])
         at = bisect_left(stamps, stamp)
         end = at + (at < len(stamps) and stamps[at] == stamp)
-        stamps[at:end], poses[at:end] = [stamp], [pose]
+        stamps[at:end], poses[at:end] = [stamp], [(parent, pose)]
         stale = max(bisect_left(stamps, stamps[-1] - _HISTORY), len(stamps) - MAX_POSES_A_FRAME)
         del stamps[:stale], poses[:stale]
 
+    def parent_at(self, stamp: float) -> str:
+        """As in tf2, a new parent holds from its first pose on."""
+        return self._poses[max(bisect_right(self.stamps, stamp + _SAME_TIME) - 1, 0)][0]
+
     def at(self, stamp: float, extrapolate: bool) -> Matrix | None:
-        """The pose at that time, or None if the history doesn't tell."""
+        """The pose at that time in the parent of that time, or None if the history doesn't tell."""
         stamps, poses = self.stamps, self._poses
-        beyond = max(stamps[0] - stamp, stamp - stamps[-1]) - _SAME_TIME
-        if len(stamps) == 1:
-            # A transform that was sent once and never changed is meant to hold.
-            holds = extrapolate and (not self._moved or beyond <= _EXTRAPOLATION)
-            return pose_matrix(poses[0]) if self.static or holds or beyond <= 0 else None
-        if not self._moved and (extrapolate or beyond <= _HISTORY):
-            return pose_matrix(poses[0])
+        early, late = stamps[0] - stamp - _SAME_TIME, stamp - stamps[-1] - _SAME_TIME
+        beyond = max(early, late)
+        if self.static or (self._gap == math.inf and len(stamps) == 1):
+            # A transform that was sent only once is meant to hold.
+            return pose_matrix(poses[0][1]) if self.static or extrapolate or beyond <= 0 else None
+        if not self.moved:  # there is no need to wait for the next, while they keep coming
+            holds = early <= _HISTORY and late <= max(_EXTRAPOLATION, 2 * self._gap)
+            return pose_matrix(poses[0][1]) if holds else None
         after = min(max(bisect_left(stamps, stamp), 1), len(stamps) - 1)
         gap = stamps[after] - stamps[after - 1]
         if beyond > (max(_EXTRAPOLATION, 2 * gap) if extrapolate else 0):
             return None
-        return _blend(poses[after - 1], poses[after], (stamp - stamps[after - 1]) / gap)
+        (parent, first), (next_parent, second) = poses[after - 1], poses[after]
+        if parent != next_parent or not gap:
+            return pose_matrix(first if self.parent_at(stamp) == parent else second)
+        return _blend(first, second, (stamp - stamps[after - 1]) / gap)
 
 
 def _blend(first: Pose, second: Pose, share: float) -> Matrix:

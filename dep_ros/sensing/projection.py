@@ -58,6 +58,8 @@ def project_beams(
         clear_ranges=level_ranges[by_bearing][nearest_beam],
     )
     returned = (ranges > 0) & np.isfinite(ranges) & _in_band(ends[2], sensor)
+    if beams.strays is not None:
+        returned &= ~beams.strays[order]
     points = ends[:2].T[returned]
     # The returns define the sector, so only range and region can exclude one.
     return points[covers(replace(coverage, span=math.tau), points)], coverage
@@ -72,13 +74,14 @@ def project_cloud(
         # Not a matrix product, for which BLAS would wake a thread on every core.
         xyz = np.einsum("ij,jn->in", pose[:3, :3], xyz) + pose[:3, 3:]
     coverage = cloud_coverage(sensor, pose)
-    points = xyz[:2].compress(_in_band(xyz[2], sensor), axis=1).T
+    points = (xyz[:2].compress(_in_band(xyz[2], sensor), axis=1) if sensor.height else xyz[:2]).T
     if dense and pose is not None:
         # A lidar sees over low things: only what is behind a slice's farthest return is hidden.
         top = math.inf if sensor.height is None else sensor.height[1]
         returns = xyz[:2].compress(xyz[2] <= top, axis=1).T
         coverage = replace(coverage, clear_ranges=_farthest_returns(returns, coverage))
-    return points[covers(coverage, points)], coverage
+    inside = covers(coverage, points)
+    return points if inside.all() else points.compress(inside, axis=0), coverage
 
 
 def covers(coverage: Coverage, points: Points) -> Mask:

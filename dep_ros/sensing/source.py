@@ -1,8 +1,8 @@
 """One sensor's messages in, scans out: the same for a bag and for a live node."""
 
+import math
 from collections import deque
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,46 +10,22 @@ from numpy.typing import ArrayLike
 from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
-from dep_ros.sensing.background import Background
-from dep_ros.sensing.cells import Mask, Points, thin
-from dep_ros.sensing.clouds.front_end import CloudFrontEnd
-from dep_ros.sensing.decoding import (
-    DENSE_POINTS,
-    Beams,
-    Cloud,
-    cloud_of,
-    decode,
-    frame_name,
-    seconds,
-)
-from dep_ros.sensing.detections import ReportReader, Reports
+from dep_ros.sensing.decoding import cloud_of, decode, frame_name, seconds
+from dep_ros.sensing.decoding import is_dense as is_dense
 from dep_ros.sensing.locator import Locator
-from dep_ros.sensing.movers import Movers
-from dep_ros.sensing.projection import cloud_coverage, project_beams, project_cloud
-from dep_ros.sensing.sweep import Sweep, planar_sweep
+from dep_ros.sensing.sectors import Reading, Sectors
+from dep_ros.sensing.stages import SeenCloud, Stages
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
 from dep_ros.tracking.estimate import Estimate
-from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scan import Scan
 
-POSE_WAIT = 0.2  # s for which a scan waits for its transform
+POSE_WAIT = 0.2  # s for which a scan waits for its transform, or for the rest of its turn
 _MOST_WAITING = 64
-
-
-class _Pending(NamedTuple):
-    arrival: float
-    stamp: float
-    header_stamp: float
-    frame: str
-    returns: Cloud | Beams | Reports
-
-
-def is_dense(cloud: Cloud) -> bool:
-    """Whether a cloud samples surfaces in 3-D, as a lidar or depth camera does."""
-    return cloud.xyz.shape[1] >= DENSE_POINTS and bool(np.ptp(cloud.xyz[2]) > 0)
+_CLOCKS_APART = 1.0  # s; poses are seldom so late
 
 
 class SensorSource:
-    """Decodes, places, crops, clears of background and thins one sensor's messages."""
+    """Decodes and stamps one sensor's messages, and holds each until it can be placed."""
 
     def __init__(
         self,
@@ -59,37 +35,48 @@ class SensorSource:
         health: Health,
         model: str = "points",
     ) -> None:
-        self._sensor = sensor
-        self._boxes = model == "boxes"
-        self._frame = frame_name(frame)
-        self._health = health
-        self._locator = Locator(sensor, self._frame, transforms)
-        self._pending: deque[_Pending] = deque()
-        self._dense = bool(sensor.thin)  # it samples surfaces
-        self._solid = False  # and does so in 3-D
+        self._sensor, self._health, self._model = sensor, health, model
+        self._locator = Locator(sensor, frame_name(frame), transforms, health)
+        self._pending: deque[Reading] = deque()
+        self._sectors = Sectors()
+        self._stages = self._new_stages()
         self._unstamped = False
-        self._forget()
+        self._estimate_time = -math.inf
+        self._newest_pose: float | None = None  # when a scan last had none
 
     @property
     def waiting(self) -> bool:
-        """Whether a scan is waiting for its transform, so that `poll` is worth calling."""
-        return bool(self._pending)
+        """Whether a scan is waiting, so that `poll` is worth calling."""
+        return bool(self._pending or self._sectors.held)
+
+    @property
+    def last_cloud(self) -> SeenCloud | None:
+        """The latest 3-D cloud, for viewers."""
+        return self._stages.last_cloud
 
     def add_message(self, message: Any, now: float) -> list[Scan]:
-        """Take a PointCloud2 or LaserScan, and return the scans that are ready."""
+        """Take a message of one of the `SCAN_TYPES`, and return the scans that are ready."""
         try:
-            returns = self._reader.decode(message) or decode(message)
+            returns = self._stages.reader.decode(message) or decode(message)
         except InputError as error:
             warning = f"Dropped a message on {self._sensor.topic}: {error}. Check its driver."
             self._health.drop("malformed scan", warning=warning)
             return self.poll(now)
+        if returns.invalid:
+            self._health.drop("invalid point", returns.invalid)
         header_stamp, frame = seconds(message.header.stamp), frame_name(message.header.frame_id)
-        return self._add(returns, self._time_of(header_stamp, now), header_stamp, frame, now)
+        if (stamp := self._time_of(header_stamp, now)) is not None:
+            self._pending += self._sectors.add(Reading(now, stamp, header_stamp, frame, returns))
+        return self.poll(now)
 
     def add_points(self, stamp: float, points: ArrayLike, frame: str = "") -> list[Scan]:
-        """Take (N, 3) points with no message: in `frame`, or else in the sensor's own."""
+        """Take a whole scan as (N, 3) points: in `frame`, or else in the sensor's own."""
         cloud = cloud_of(np.asarray(points, np.float64).T)
-        return self._add(cloud, stamp - self._sensor.clock_offset, stamp, frame_name(frame), stamp)
+        if cloud.invalid:
+            self._health.drop("invalid point", cloud.invalid)
+        time = stamp - self._sensor.clock_offset
+        self._pending.append(Reading(stamp, time, stamp, frame_name(frame), cloud))
+        return self.poll(stamp)
 
     def add_pose(self, message: Any) -> None:
         """Take a PoseStamped, PoseWithCovarianceStamped or Odometry from `pose_topic`."""
@@ -102,57 +89,38 @@ class SensorSource:
 
     def poll(self, now: float) -> list[Scan]:
         """The scans whose transform has come. Those that have waited too long are dropped."""
+        if self._sectors.held and abs(now - self._sectors.held[-1].arrival) >= POSE_WAIT:
+            self._pending += self._sectors.flush()
         scans = []
         while self._pending:
-            pending = self._pending[0]
-            overdue = abs(now - pending.arrival) >= POSE_WAIT or len(self._pending) > _MOST_WAITING
+            reading = self._pending[0]
+            overdue = abs(now - reading.arrival) >= POSE_WAIT or len(self._pending) > _MOST_WAITING
             try:
-                scans.append(self._scan(pending, extrapolate=overdue))
+                scans.append(self._scan(reading, extrapolate=overdue))
             except NoTransformError as error:
                 if not overdue:
                     break
-                self._health.drop(
-                    "scan with no transform",
-                    warning=f"Dropped a scan on {self._sensor.topic}: {error}. Publish that "
-                    "transform, or give the sensor a `pose` or a `pose_topic`.",
-                )
+                warning = f"Dropped a scan on {self._sensor.topic}: {error}. {self._cure(error)}"
+                self._health.drop("scan with no transform", warning=warning)
             self._pending.popleft()
         return scans
 
     def observe(self, estimate: Estimate) -> None:
         """Take the node's tracks, so that the background doesn't swallow them."""
         if estimate.time < self._estimate_time:  # the tracker has started again
-            self._forget()
+            self._stages = self._new_stages()
         self._estimate_time = estimate.time
-        if self._sensor.remove_background:
-            self._movers.observe(estimate, self._health.correction)
+        self._stages.observe(estimate)
 
     def reset(self) -> None:
         """Forget the background, the poses and the scans that wait."""
         self._pending.clear()
         self._locator.reset()
-        self._forget()
+        self._sectors, self._stages = Sectors(), self._new_stages()
+        self._estimate_time = -math.inf
 
-    def _forget(self) -> None:
-        self._reader: ReportReader = ReportReader(self._sensor, self._health)
-        self._estimate_time: float = -np.inf
-        self._movers: Movers = Movers(self._sensor.noise_std)
-        self._background = Background(self._sensor.noise_std, self._movers)
-        self._clouds = CloudFrontEnd(self._sensor, self._health, self._movers)
-
-    def _add(
-        self,
-        returns: Cloud | Beams | Reports,
-        stamp: float | None,
-        header: float,
-        frame: str,
-        now: float,
-    ) -> list[Scan]:
-        if returns.invalid:
-            self._health.drop("invalid point", returns.invalid)
-        if stamp is not None:
-            self._pending.append(_Pending(now, stamp, header, frame, returns))
-        return self.poll(now)
+    def _new_stages(self) -> Stages:
+        return Stages(self._sensor, self._locator, self._health, self._model)
 
     def _time_of(self, stamp: float, now: float) -> float | None:
         if self._sensor.stamps == "arrival":
@@ -170,64 +138,25 @@ class SensorSource:
         )
         return now
 
-    def _scan(self, pending: _Pending, extrapolate: bool) -> Scan:
+    def _scan(self, reading: Reading, extrapolate: bool) -> Scan:
         try:
-            return self._scan_placed_at(pending, pending.stamp, extrapolate)
+            return self._stages.scan(reading, reading.stamp, extrapolate)
         except NoTransformError:
-            if not extrapolate or pending.header_stamp in (0, pending.stamp):
+            if not extrapolate or reading.header_stamp in (0, reading.stamp):
                 raise
             # A robot whose clock is off stamps its poses by the same clock as its scans.
-            return self._scan_placed_at(pending, pending.header_stamp, extrapolate)
+            return self._stages.scan(reading, reading.header_stamp, extrapolate)
 
-    def _scan_placed_at(self, pending: _Pending, time: float, extrapolate: bool) -> Scan:
-        sensor, locate = self._sensor, self._locator.locate
-        stamp, frame, returns = pending.stamp, pending.frame, pending.returns
-        if isinstance(returns, Beams):
-            self._dense = True
-            start = locate(frame, time, extrapolate)
-            end = locate(frame, time + returns.duration, extrapolate)
-            return self._planar_scan(stamp, *project_beams(returns, sensor, start, end))
-        placed = frame == self._frame
-        nowhere = placed and sensor.pose is None and sensor.pose_topic is None
-        pose = None if nowhere else locate(frame, time, extrapolate)
-        if isinstance(returns, Reports):
-            coverage = cloud_coverage(sensor, pose)
-            return self._cleared(self._reader.scan(returns, stamp, pose, coverage, placed=placed))
-        self._solid = self._solid or is_dense(returns)
-        self._dense = self._dense or self._solid
-        if pose is None and self._dense and self._boxes:
-            pose = np.eye(4)
-        if self._solid and pose is not None and (self._boxes or sensor.remove_background):
-            sweep = self._clouds.sweep(stamp, returns, pose, placed=placed)
-            if self._boxes:
-                return _segmented(sweep)
-            points = sweep.offsets[:2, sweep.foreground].T + pose[:2, 3]
-            return self._thinned(stamp, points, sweep.coverage)
-        points, coverage = project_cloud(returns, sensor, pose, placed=placed, dense=self._dense)
-        return self._planar_scan(stamp, points, coverage)
-
-    def _cleared(self, scan: Scan) -> Scan:
-        """A radar's scan less its background. A detector's parked car is still an object."""
-        if not self._sensor.remove_background or not scan.readings or scan.readings.from_detector:
-            return scan
-        kept = self._background.foreground(scan.stamp, scan.points, scan.coverage)
-        return replace(scan, points=scan.points[kept], readings=scan.readings.take(kept))
-
-    def _planar_scan(self, stamp: float, points: Points, coverage: Coverage) -> Scan:
-        foreground: Mask = np.ones(len(points), bool)
-        if self._sensor.remove_background:
-            foreground = self._background.foreground(stamp, points, coverage)
-        if self._boxes and self._dense:
-            return _segmented(planar_sweep(stamp, points, coverage, foreground))
-        return self._thinned(stamp, points[foreground], coverage)
-
-    def _thinned(self, stamp: float, points: Points, coverage: Coverage) -> Scan:
-        if self._dense and self._sensor.thin is not False:
-            points = thin(points, self._sensor.noise_std)
-        return Scan(stamp, np.ascontiguousarray(points), coverage)
-
-
-def _segmented(sweep: Sweep) -> Scan:
-    from dep_ros.sensing.segments import scan_of  # only boxes load their kernels
-
-    return scan_of(sweep)
+    def _cure(self, error: NoTransformError) -> str:
+        if error.newest is None:
+            return "Publish that transform, or give the sensor a `pose` or a `pose_topic`."
+        stopped, self._newest_pose = error.newest == self._newest_pose, error.newest
+        reading = self._pending[0]
+        ahead = reading.header_stamp - error.newest + POSE_WAIT  # for which it has waited
+        if (stopped and ahead > 0) or abs(ahead) < _CLOCKS_APART:
+            return "Its poses have stopped, or come late. Check what publishes them."
+        return (
+            f"The sensor's clock is {abs(ahead):.1f} s {'ahead of' if ahead > 0 else 'behind'} its "
+            f"poses' clock. Synchronise the two clocks, or set `clock_offset: {ahead:.1f}` or "
+            "`stamps: arrival`."
+        )

@@ -1,5 +1,6 @@
 """The tf tree, for bags and live nodes alike."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ from dep_ros.sensing.poses import Matrix, PoseHistory, read_pose
 
 class NoTransformError(LookupError):
     """A pose is not known, or not yet. The message says what is missing."""
+
+    def __init__(self, text: str, newest: float | None = None) -> None:
+        super().__init__(text)
+        self.newest = newest  # the stamp of the newest pose, if only its time is wrong
 
 
 class TransformBuffer:
@@ -28,9 +33,9 @@ class TransformBuffer:
             return
         stamp = seconds(header.stamp)
         link = self._links.pop(child, None)
-        if link is None or (link.parent, link.static) != (parent, static):
-            link = PoseHistory(parent, static)
-        link.add(stamp, pose)
+        if link is None or link.static != static:
+            link = PoseHistory(static)
+        link.add(stamp, parent, pose)
         self._links[child] = link
         if len(self._links) > MAX_FRAMES:
             moving = (name for name, other in self._links.items() if not other.static)
@@ -40,16 +45,25 @@ class TransformBuffer:
         """Forget all but the static transforms, which are never sent again."""
         self._links = {child: link for child, link in self._links.items() if link.static}
 
-    def lineage(self, frame: str) -> list[str]:
-        """The frame, its parent, and so on up to the root of its tree."""
+    def lineage(self, frame: str, stamp: float = math.inf) -> list[str]:
+        """The frame, its parent, and so on up to the root of its tree: then, or at the latest."""
         frames = [frame]
-        while (link := self._links.get(frames[-1])) and link.parent not in frames:
-            frames.append(link.parent)
+        while (link := self._links.get(frames[-1])) and link.parent_at(stamp) not in frames:
+            frames.append(link.parent_at(stamp))
         return frames
+
+    def moving_frames(self) -> list[str]:
+        """The frames that have moved in their parents."""
+        return [child for child, link in self._links.items() if link.moved]
+
+    def is_static(self, target: str, source: str) -> bool:
+        """Whether only static transforms lie between two frames."""
+        between = set(self.lineage(source)) ^ set(self.lineage(target))
+        return all(frame in self._links and self._links[frame].static for frame in between)
 
     def lookup(self, target: str, source: str, stamp: float, extrapolate: bool = False) -> Matrix:
         """The matrix that takes points from `source` to `target` at that time."""
-        above_source, above_target = self.lineage(source), self.lineage(target)
+        above_source, above_target = self.lineage(source, stamp), self.lineage(target, stamp)
         common = next((frame for frame in above_source if frame in above_target), None)
         if common is None:
             raise NoTransformError(f"tf does not connect '{source}' to '{target}'")
@@ -62,7 +76,8 @@ class TransformBuffer:
                 if step is None:
                     raise NoTransformError(
                         f"tf from '{source}' to '{target}' is not known at {stamp:.3f} s: the "
-                        f"newest pose of '{child}' is stamped {link.stamps[-1]:.3f} s"
+                        f"newest pose of '{child}' is stamped {link.stamps[-1]:.3f} s",
+                        link.stamps[-1],
                     )
                 matrix = step @ matrix
             return matrix

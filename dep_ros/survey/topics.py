@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,21 +10,39 @@ from numpy.typing import NDArray
 from dep_ros.bags.bag import Bag
 from dep_ros.bags.scans import is_static, static_transforms
 from dep_ros.base.errors import InputError
-from dep_ros.sensing.decoding import SCAN_TYPES, TF_TYPE, Beams, decode, frame_name, seconds
+from dep_ros.sensing.decoding import (
+    SCAN_TYPES,
+    TF_TYPE,
+    Beams,
+    decode,
+    frame_name,
+    is_dense,
+    seconds,
+)
 from dep_ros.sensing.detections import Reports, decode_reports
-from dep_ros.sensing.poses import setting_matrix
-from dep_ros.sensing.source import is_dense
+from dep_ros.sensing.poses import Matrix
+from dep_ros.sensing.sectors import Reading, Sectors
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
 
 OPTICAL_POSE = (0.0, 0.0, 0.0, -math.pi / 2, 0.0, -math.pi / 2)  # z forward, as in REP 103
 
 _MOST_MESSAGES = 3_000  # read of a topic
-_MOST_POINTS = 5_000_000  # likewise
+_MOST_POINTS = 3_000_000  # likewise
 _MOST_SECONDS = 600.0
 _POINTS_KEPT = 500  # of a message
 _SWEEP_POINTS = 100
-_GROUND_LAYER = 0.1  # m
+_SNAPSHOT_SPANS = 6  # of 0.4 s, one a second, in which whole scans are kept
+_SNAPSHOTS_A_SPAN = 4
 _BLIND_SECTOR = math.radians(45)
+
+
+class Snapshot(NamedTuple):
+    """One whole scan."""
+
+    arrival: float
+    stamp: float
+    xyz: NDArray[np.float32]  # (3, N), in its own frame
+    pose: Matrix  # of that in the top frame of its lineage
 
 
 class TopicSurvey:
@@ -40,10 +58,12 @@ class TopicSurvey:
         self.has_boxes = False  # a detector that gives sizes
         self.stamps: list[float] = []
         self._arrivals: list[float] = []
-        self._transforms = transforms
+        self.transforms = transforms
+        self.snapshots: list[Snapshot] = []
+        self.pose_skew: float | None = None  # as `skew`, of the moving tf that carries it
+        self._sectors = Sectors()
         self._seen = self._messages = 0
         self._samples: list[NDArray[np.float64]] = [np.empty((3, 0))]
-        self._heights: list[NDArray[np.float64]] = []
 
     @property
     def has_enough(self) -> bool:
@@ -57,8 +77,17 @@ class TopicSurvey:
     @property
     def lineage(self) -> list[str]:
         """Its frame and those above it in tf, up to `map`: what is above that need not be level."""
-        frames = self._transforms.lineage(self.frame)
+        frames = self.transforms.lineage(self.frame)
         return frames[: frames.index("map") + 1] if "map" in frames else frames
+
+    @property
+    def rides_on_tf(self) -> bool:
+        """Whether tf moves it."""
+        return bool(set(self.lineage[:-1]) & set(self.transforms.moving_frames()))
+
+    @property
+    def points_a_scan(self) -> float:
+        return self._seen / max(len(self.stamps), 1)
 
     @property
     def is_optical(self) -> bool:
@@ -94,9 +123,16 @@ class TopicSurvey:
         except InputError as error:
             self.fault = str(error)
             return
-        self.frame = frame_name(message.header.frame_id)
-        self.stamps.append(seconds(message.header.stamp))
-        self._arrivals.append(arrival)
+        self.frame, stamp = frame_name(message.header.frame_id), seconds(message.header.stamp)
+        for turn in self._sectors.add(
+            Reading(arrival, stamp or arrival, stamp, self.frame, returns)
+        ):
+            self._add_turn(turn)
+
+    def _add_turn(self, turn: Reading) -> None:
+        returns = turn.returns
+        self.stamps.append(turn.header_stamp)
+        self._arrivals.append(turn.arrival)
         if isinstance(returns, Beams):
             self.is_laser = True
             hit = np.isfinite(returns.ranges)
@@ -110,24 +146,23 @@ class TopicSurvey:
             self.is_dense = self.is_dense or is_dense(returns)
             self.is_sweep = self.is_sweep or _traces_outlines(xyz)
         self._seen += xyz.shape[1]
+        self._keep_whole(turn, xyz)
         if xyz.shape[1] > _POINTS_KEPT:  # at random, as a stride could pick out one ring
             xyz = xyz[:, np.random.default_rng(self._seen).choice(xyz.shape[1], _POINTS_KEPT)]
         self._samples.append(xyz)
-        if self.is_dense:
-            with suppress(NoTransformError):
-                pose = self._transforms.lookup(self.lineage[-1], self.frame, self.stamps[-1], True)
-                if self.is_optical:
-                    pose = setting_matrix(OPTICAL_POSE) @ pose
-                self._heights.append(pose[2, :3] @ xyz + pose[2, 3])
 
-    def ground(self) -> float | None:
-        """The z, in the top frame of its lineage, of the fullest layer among the lowest points."""
-        heights = np.concatenate([[], *self._heights])
-        if not len(heights) or np.ptp(heights) < 10 * _GROUND_LAYER:
-            return None
-        low = heights[heights <= np.percentile(heights, 30)]
-        layers, counts = np.unique(np.round(low / _GROUND_LAYER), return_counts=True)
-        return float(layers[counts.argmax()] * _GROUND_LAYER)
+    def _keep_whole(self, turn: Reading, xyz: NDArray[np.float64]) -> None:
+        """A few scans on end, at times that all topics agree on, so that they can be compared."""
+        second, part = divmod(turn.arrival, 1)
+        kept = [each.arrival // 1 for each in self.snapshots]
+        due = (part < 0.4 or not kept) and kept.count(second) < _SNAPSHOTS_A_SPAN
+        if due and len({*kept, second}) <= _SNAPSHOT_SPANS:
+            pose = np.eye(4)
+            with suppress(NoTransformError):
+                pose = self.transforms.lookup(self.lineage[-1], self.frame, turn.stamp, True)
+            self.snapshots.append(
+                Snapshot(turn.arrival, turn.header_stamp, xyz.astype(np.float32), pose)
+            )
 
     def field_of_view(self) -> tuple[float, float] | None:
         """The first and last bearing, if a wide sector never gave a return."""
@@ -141,10 +176,11 @@ class TopicSurvey:
 
 
 def survey(bag: Bag) -> list[TopicSurvey]:
-    """Read the start of every PointCloud2 and LaserScan topic."""
+    """Read the start of every sensor's topic."""
     tf_topics = tuple(bag.topics_of(TF_TYPE))
     transforms = static_transforms(bag, tf_topics)
     surveys = {topic: TopicSurvey(topic, transforms) for topic in bag.topics_of(*SCAN_TYPES)}
+    skews: dict[str, float] = {}
     unread = {topic for topic in surveys if bag.topics[topic].count}
     for arrival, topic, message in bag.messages([*surveys, *tf_topics]):
         timed_out = arrival > bag.start + _MOST_SECONDS and all(surveys[t].stamps for t in unread)
@@ -156,6 +192,13 @@ def survey(bag: Bag) -> list[TopicSurvey]:
                 unread.remove(topic)
         for transform in message.transforms if topic in tf_topics else ():
             transforms.add(transform, is_static(topic))
+            if not is_static(topic):
+                skews[frame_name(transform.child_frame_id)] = arrival - seconds(
+                    transform.header.stamp
+                )
+    for each in surveys.values():
+        carriers = (frame for frame in each.lineage[:-1] if frame in transforms.moving_frames())
+        each.pose_skew = skews.get(next(carriers, ""))
     return list(surveys.values())
 
 

@@ -71,4 +71,5 @@ def test_the_second_car_is_tracked_while_in_view(shared_data, tmp_path, capsys):
         ]
         return np.hypot(*(rows[:, 1:3].T - car))
 
-    assert max((errors(rows) < 0.5).sum() for rows in run.tracks["sensor"].values()) == 28
+    held = max((errors(rows) < 0.5).sum() for rows in run.tracks["sensor"].values())
+    assert held == round(2.8 / network["period"])  # every step

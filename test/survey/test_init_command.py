@@ -71,7 +71,7 @@ def test_the_pose_topic_that_carries_the_sensor_is_found(drafted):
 
 
 @pytest.mark.parametrize("frame", ["lidar", "camera_optical_frame"])
-def test_a_3d_cloud_gets_a_band_above_its_ground(drafted, frame):
+def test_a_3d_cloud_gets_boxes_and_needs_no_band(drafted, frame):
     rng, messages = np.random.default_rng(0), []
     path = walk((1, 3, -2), (5, 3, 2))
     for time in TIMES[:50]:
@@ -85,7 +85,8 @@ def test_a_3d_cloud_gets_a_band_above_its_ground(drafted, frame):
         messages.append((START + time, "/depth/points", cloud(xyz, START + time, frame)))
     network, run = drafted(messages)
     sensor = network["sensors"]["depth"]
-    assert sensor["height"] == pytest.approx([-1.2, 0.5])
+    assert network["model"] == "boxes"
+    assert not sensor.keys() & {"height", "noise_std"}
     if frame == "lidar":
         assert sensor["field_of_view"] == pytest.approx([-1.05, 1.05], abs=0.05)
     assert_follows(run.tracks["depth"], path, 2.5, 4.5)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from dep_ros.base.limits import MAX_BACKGROUND_CELLS
 from dep_ros.inference.jit import kernel
+from dep_ros.sensing.alignment import is_contradiction
 from dep_ros.sensing.clouds.evidence import Moment, note_arrivals, note_departures
 from dep_ros.sensing.clouds.growth import Mask, show, stir
 from dep_ros.sensing.clouds.images import Views, has_company
@@ -29,6 +30,7 @@ class CloudBackground:
 
     def __init__(self, size: float, width: int) -> None:
         self.views = Views(width)
+        self.is_contradicted = False  # by the last scan
         self._size = size
         self._voxels = np.zeros(0, VOXEL)
         self._grid = np.full(GRID, -1, np.int32)
@@ -58,13 +60,16 @@ class CloudBackground:
         (origin, yaw), views = place, self.views
         self._make_room(len(chosen), now)
         voxels, grid = self._voxels, self._grid
-        views.look(rays, origin, yaw, now.time)
+        views.look(rays, origin, yaw, now.time, moved=moved)
         pose = np.array([*origin, math.cos(yaw), math.sin(yaw)])
         rows, hits, self._count = enter(
             voxels, grid, self._count, rays.offsets, rays.ranges, chosen, pose, now.size, now.scan
         )
         note_arrivals(voxels, hits, views.images, views.places, now)
-        heirs = note_departures(voxels, grid, self._count, views.images, views.places, now)
+        heirs, gone, walls = note_departures(
+            voxels, grid, self._count, views.images, views.places, now
+        )
+        self.is_contradicted = is_contradiction(gone, walls)
         stir(voxels, grid, self._count, heirs, now)
         shown = show(voxels, grid, self._count, hits, footprints, views.ray_area, now)
         views.keep()
@@ -78,7 +83,8 @@ class CloudBackground:
         if moved:
             self._still_since = self._time
         memory = self._time - self._still_since + _MOVING_MEMORY
-        return Moment(self._scans, self._time, tick, self._size, self._still_since, memory)
+        filled = self._still_since + (self.views.hold - 1) * tick
+        return Moment(self._scans, self._time, tick, self._size, filled, memory)
 
     def _make_room(self, needed: int, now: Moment) -> None:
         if now.time >= self._tidy_at or self._count > MAX_BACKGROUND_CELLS:

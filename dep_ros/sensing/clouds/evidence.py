@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dep_ros.inference.jit import helper, kernel, pinned
 from dep_ros.sensing.clouds.images import MET, NOW, PROVED_EMPTY, SEEMED_EMPTY, TIME, ask
@@ -26,7 +25,7 @@ class Moment(NamedTuple):
     time: float
     tick: float  # since the scan before
     size: float  # of a voxel, and the margin by which a ray must pass a point
-    still_since: float  # views from before this were taken from elsewhere
+    still_since: float  # since when each view has been whole, and from where the sensor is
     memory: float  # seconds; older views are not believed
 
 
@@ -69,6 +68,9 @@ def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, n
             voxel["free"] = proved >= max(_VOTES, met + 1) or (
                 seemed >= max(_VOTES, _SEEMED_SHARE * from_here)
             )
+        # A sparse pattern hits a wall's voxel only now and then.
+        steady = voxel["occupied"] > 0 and voxel["empty"] == 0
+        voxel["idle"] += min(now.time - voxel["last_hit"], _VACATE) if steady else now.tick
         voxel["last_hit"], voxel["empty"], voxel["missed"] = now.time, 0.0, False
         voxel["occupied"] += now.tick
 
@@ -77,22 +79,28 @@ def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, n
 @kernel
 def note_departures(
     voxels: Voxels, grid: Rows, count: int, images: Singles, places: Floats, now: Moment
-) -> NDArray[np.int32]:
+) -> tuple[Rows, Floats, int]:
     """Free the voxels that are now seen through.
 
     What leaves a place that was never seen empty has moved, though it may be in its own shadow
     still. Gives, for each such voxel, the row of the nearest return and whether it was fixed.
+    Also the offsets of the last scan's fixed voxels that are gone, and how many there were.
     """
     heirs = np.empty((count, 2), np.int32)
-    found = 0
+    gone = np.empty((count, 2))
+    found = lost = walls = 0
     enough = SEEMED_EMPTY if now.still_since < now.time - now.tick else PROVED_EMPTY
     for row in range(count):
         voxel = voxels[row]
+        walls += voxel["fixed"] and voxel["scan"] >= now.scan - 1
         if voxel["scan"] == now.scan or voxel["occupied"] == 0:
             continue
         x, y, z = voxel["x"], voxel["y"], voxel["z"]
         answer, factor = ask(images, places, NOW, x, y, z, now.size)
         unseen, background = now.time - voxel["last_hit"], voxel["fixed"] and not voxel["shown"]
+        if answer == PROVED_EMPTY and background and voxel["scan"] == now.scan - 1:
+            gone[lost, 0], gone[lost, 1] = x - places[NOW, 0], y - places[NOW, 1]
+            lost += 1
         if answer >= enough:
             voxel["empty"] += now.tick
             if not (voxel["missed"] or voxel["restless"]) and (background or not voxel["free"]):
@@ -108,14 +116,14 @@ def note_departures(
                     heirs[found, 0], heirs[found, 1] = heir, background
                     found += 1
         if voxel["fixed"] and not voxel["shown"]:
-            gone = voxel["empty"] >= (_VACATE_RESTLESS if voxel["restless"] else _VACATE)
+            left = voxel["empty"] >= (_VACATE_RESTLESS if voxel["restless"] else _VACATE)
         else:
-            gone = unseen > _LAPSE or (voxel["empty"] > 0 and (voxel["free"] or voxel["missed"]))
-        if gone:
+            left = unseen > _LAPSE or (voxel["empty"] > 0 and (voxel["free"] or voxel["missed"]))
+        if left:
             voxel["free"] |= voxel["empty"] >= _VACATE
             voxel["fixed"] = voxel["restless"] = voxel["shown"] = False
             voxel["occupied"] = voxel["idle"] = 0.0
-    return heirs[:found]
+    return heirs[:found], gone[:lost], walls
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A dense 3-D cloud's way to a Sweep: place it, find the ground, and drop the background."""
+"""A dense 3-D cloud's way to a Sweep."""
 
 import math
 from dataclasses import replace
@@ -6,130 +6,135 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
-from dep_ros.inference.jit import kernel
+from dep_ros.sensing.alignment import Alignment
 from dep_ros.sensing.clouds.background import CloudBackground
 from dep_ros.sensing.clouds.ground import CLEARANCE, Ground
-from dep_ros.sensing.clouds.rays import Bins, Rays, Singles, cast
+from dep_ros.sensing.clouds.rays import Rays, Singles, cast
+from dep_ros.sensing.clouds.sorting import SLICES, Sorted, sort_returns
 from dep_ros.sensing.clouds.voxels import Rows
 from dep_ros.sensing.decoding import Cloud
 from dep_ros.sensing.movers import Movers
-from dep_ros.sensing.poses import Matrix
+from dep_ros.sensing.own_body import OwnBody
+from dep_ros.sensing.poses import Matrix, setting_matrix
 from dep_ros.sensing.projection import cloud_coverage, covers
 from dep_ros.sensing.sweep import Sweep
+from dep_ros.sensing.watch import Watch
 from dep_ros.tracking.scan import Coverage
 
 _SMALLEST_VOXEL = 0.2  # m
 _TALLEST = 24  # voxels' widths above the ground; higher returns are eaves and treetops
 _FINE_POINTS = 10_000  # a cloud with as many fills bins of half a degree, and not of one
-_SLICES = 360  # of `clear_ranges`
-_STILL = 0.02  # m, and a tenth of that in radians
-_REFIT_EVERY = 16  # scans of a still sensor, once the first few have each had a fit
-_NO_GROUND_FITS = 5
+_FIRST_FITS = 5  # scans of a still sensor that each have the ground fitted
+_REFIT_EVERY = 16  # scans after those
+_LOST_GROUND = 0.8  # of the last scan's returns from the ground; with fewer, it may have tilted
 
 
 class CloudFrontEnd:
     """The stages of one 3-D sensor, and all that they have learned."""
 
-    def __init__(self, sensor: Sensor, health: Health, movers: Movers) -> None:
-        self._sensor, self._health, self._movers = sensor, health, movers
+    def __init__(self, sensor: Sensor, watch: Watch, movers: Movers) -> None:
+        self._sensor, self._watch, self._movers = sensor, watch, movers
         self._size = max(_SMALLEST_VOXEL, sensor.noise_std / 4)
         self._ground = Ground()
+        self._alignment = Alignment(self._size)
+        self._body = OwnBody()
         self._background: CloudBackground | None = None
-        self._width = 0
-        self._rest: Matrix | None = None  # the pose since which the sensor has not moved
-        self._scans_at_rest = self._groundless = 0
+        self._knock = np.eye(3)  # by which a mounted sensor has turned, in its own frame
+        self._width = self._scans_at_rest = self._on_ground = 0
 
-    def sweep(self, stamp: float, cloud: Cloud, pose: Matrix, *, placed: bool) -> Sweep:
-        """Judge a cloud from a sensor at `pose`. One that is `placed` is in the shared frame."""
-        rays = self._rays(cloud, pose, placed)
-        moved = self._has_moved(pose)
-        heights = self._heights(rays, float(pose[2, 3]), moved)
-        low, high = np.subtract(self._sensor.height or (-math.inf, math.inf), pose[2, 3])
-        floor = CLEARANCE if self._ground.found else -math.inf
-        chosen, farthest = _choose(
-            rays.offsets, rays.level_ranges, rays.columns, heights, rays.width,
-            (floor, _TALLEST * self._size, float(low), float(high)),
-        )  # fmt: skip
-        if self._sensor.remove_background:
-            if self._background is None:
-                self._background = CloudBackground(self._size, rays.width)
-            footprints = self._movers.footprints(stamp)
-            chosen = self._background.foreground(
-                stamp, rays, chosen, (pose[:3, 3], 0.0), footprints, moved=moved
-            )
-            farthest[~self._background.views.swept[:: rays.width // _SLICES]] = 0.0
+    def sweep(self, stamp: float, cloud: Cloud, given: Matrix, *, placed: bool) -> Sweep:
+        """Judge a cloud seen from the `given` pose. A `placed` one is in the shared frame."""
+        alignment, learns = self._alignment, self._sensor.remove_background
+        alignment.follow(given)
+        self._width = self._width or (720 if cloud.xyz.shape[1] >= _FINE_POINTS else 360)
+        xyz = cloud.xyz
+        if placed:
+            xyz = np.einsum("ji,jn->in", given[:3, :3], xyz - given[:3, 3:])
+        xyz = np.ascontiguousarray(xyz, np.float32)
 
-        coverage = _with_shadows(cloud_coverage(self._sensor, pose), farthest)
+        # Place the rays and find the ground. Do so again whenever they show a knock.
+        pose, rays, heights, returns = self._place(xyz, given)
+        lost_ground = returns.on_ground < _LOST_GROUND * self._on_ground
+        if alignment.mounted and lost_ground and (tilt := self._ground.tilt(rays)) is not None:
+            self._watch.knock(stamp, f"tilted by {math.degrees(np.linalg.norm(tilt)):.1f}°")
+            self._turn(given, setting_matrix((0, 0, 0, *tilt, 0))[:3, :3])
+            pose, rays, heights, returns = self._place(xyz, given)
+        if learns:
+            alignment.correct(*rays.offsets[:2].take(returns.outline, axis=1).astype(np.float64))
+            self._watch.alignment(stamp, alignment)
+            if alignment.mounted and any(alignment.change):
+                self._turn(given, setting_matrix((0, 0, alignment.place[2]))[:3, :3])
+                alignment.place = *alignment.place[:2], 0.0
+                pose, rays, heights, returns = self._place(xyz, given)
+        self._on_ground = returns.on_ground
+        self._watch.ground(stamp, self._ground.found or not len(heights))
+
+        chosen, farthest = returns.standing, returns.farthest
         foreground = np.zeros(len(heights), bool)
+        if learns:
+            chosen, swept = self._moving(stamp, rays, chosen, pose)
+            farthest[~swept[:: rays.width // SLICES]] = 0.0
+            foreground[chosen] = True
+            fixed = ~foreground[returns.outline]
+            alignment.learn(fixed)
+            self._watch.foreground(stamp, len(fixed) - int(fixed.sum()), len(fixed))
+        coverage = _with_shadows(cloud_coverage(self._sensor, pose), farthest)
         foreground[chosen] = covers(coverage, rays.offsets[:2].take(chosen, 1).T + pose[:2, 3])
         rise_x, rise_y, below = self._ground.plane.tolist()
         return Sweep(stamp, coverage, rays.offsets, foreground, heights, -below, (rise_x, rise_y))
 
-    def _rays(self, cloud: Cloud, pose: Matrix, placed: bool) -> Rays:
-        self._width = self._width or (720 if cloud.xyz.shape[1] >= _FINE_POINTS else 360)
-        xyz, turn = cloud.xyz, np.eye(3, 4)
-        if placed:
-            xyz = xyz - pose[:3, 3:]
-        else:
-            turn[:, :3] = pose[:3, :3]
-        return cast(np.ascontiguousarray(xyz, np.float32), turn, self._width)
+    def _turn(self, given: Matrix, turn: NDArray[np.float64]) -> None:
+        """Take a knock's turn, which is about the shared frame's axes."""
+        self._knock = given[:3, :3].T @ turn @ given[:3, :3] @ self._knock
 
-    def _has_moved(self, pose: Matrix) -> bool:
-        if self._rest is not None:
-            change = np.abs(pose - self._rest)
-            if change[:3, 3].max() < _STILL and change[:3, :3].max() < _STILL / 10:
-                self._scans_at_rest += 1
-                return False
-        self._rest, self._scans_at_rest = pose, 0
-        return True
+    def _place(self, xyz: Singles, given: Matrix) -> tuple[Matrix, Rays, Singles, Sorted]:
+        pose, moved = given.copy(), self._alignment.moved
+        pose[:3, :3] = given[:3, :3] @ self._knock
+        if self._alignment.mounted:  # a robot's tracks agree with its own idea of where it is
+            pose[:2, 3] = self._alignment.place[:2]
+        rays = cast(xyz, pose[:3] * (1, 1, 1, 0), self._width)
 
-    def _heights(self, rays: Rays, sensor_z: float, moved: bool) -> Singles:
-        due = self._scans_at_rest < _NO_GROUND_FITS or self._scans_at_rest % _REFIT_EVERY == 0
-        if due and len(rays.ranges):
-            self._ground.fit(rays, sensor_z, same_place=not moved)
-            self._groundless = 0 if self._ground.found else self._groundless + 1
-            if self._groundless == _NO_GROUND_FITS:
-                self._health.warn(
-                    "no ground",
-                    f"{self._sensor.topic} shows no ground, so heights are taken from a level "
-                    "floor under its lowest points, and may be wrong. If the ground is in view, "
-                    "check the roll and pitch of its pose, and give the cloud uncropped.",
-                )
-        return self._ground.heights(rays)
+        self._scans_at_rest = 0 if moved else self._scans_at_rest + 1
+        due = self._scans_at_rest < _FIRST_FITS or self._scans_at_rest % _REFIT_EVERY == 0
+        if due and xyz.size:
+            self._ground.fit(rays, float(pose[2, 3]), same_place=not moved)
+        heights = self._ground.heights(rays)
+        low, high = (z - float(pose[2, 3]) for z in self._sensor.height or (-math.inf, math.inf))
+        floor = CLEARANCE if self._ground.found else -math.inf
+        returns = sort_returns(rays, heights, (floor, _TALLEST * self._size), (low, high))
+        return pose, rays, heights, returns
+
+    def _moving(
+        self, stamp: float, rays: Rays, chosen: Rows, pose: Matrix
+    ) -> tuple[Rows, NDArray[np.bool_]]:
+        """The chosen returns that are on moving things, and the columns that were swept."""
+        alignment = self._alignment
+        if self._background is None or not alignment.mounted:
+            offsets = rays.offsets.take(chosen, axis=1)
+            chosen = chosen[~self._body.finds(offsets, pose[:3, :3], moved=alignment.moved)]
+        if self._background is None:
+            self._background = CloudBackground(self._size, rays.width)
+        self._movers.drift = (0.0, 0.0, 0.0) if alignment.mounted else alignment.correction
+        place = np.array([*alignment.place[:2], pose[2, 3]]), alignment.place[2]
+        footprints = self._movers.footprints(stamp)
+        moving = self._background.foreground(
+            stamp, rays, chosen, place, footprints, moved=alignment.moved
+        )
+        if not self._background.is_contradicted:
+            return moving, self._background.views.swept
+        self._watch.mismatch(stamp)
+        self._background, self._ground, self._scans_at_rest = None, Ground(), 0
+        alignment.forget()
+        return moving[:0], np.zeros(rays.width, bool)
 
 
 def _with_shadows(coverage: Coverage, farthest: NDArray[np.float64]) -> Coverage:
     """A lidar sees over low things: only what is behind a slice's farthest return is hidden."""
     if coverage.span < math.tau or coverage.first_bearing != -math.pi:
-        count = math.ceil(coverage.span / math.tau * _SLICES)
-        bearings = coverage.first_bearing + coverage.span * (np.arange(count) + 0.5) / count
-        farthest = farthest.take(
-            ((bearings / math.tau + 0.5) % 1 * _SLICES).astype(int), mode="wrap"
-        )
+        count = math.ceil(coverage.span / math.tau * SLICES)
+        turns = (
+            coverage.first_bearing + coverage.span * (np.arange(count) + 0.5) / count
+        ) / math.tau
+        farthest = farthest.take(((turns + 0.5) % 1 * SLICES).astype(int), mode="wrap")
     return replace(coverage, clear_ranges=farthest)
-
-
-@kernel
-def _choose(
-    offsets: Singles,
-    level_ranges: Singles,
-    columns: Bins,
-    heights: Singles,
-    width: int,
-    limits: tuple[float, float, float, float],
-) -> tuple[Rows, NDArray[np.float64]]:
-    """The returns within the limits of height and of z, and each slice's farthest below the top."""
-    floor, ceiling, low, high = limits
-    chosen, farthest = np.empty(len(heights), np.int32), np.zeros(_SLICES)
-    count, shift = 0, width // _SLICES - 1
-    for i in range(len(heights)):
-        under = (heights[i] < ceiling) & (offsets[2, i] <= high)
-        chosen[count] = i
-        count += under & (heights[i] > floor) & (offsets[2, i] >= low)
-        at = np.uint16(columns[i] >> shift)
-        farthest[at] = max(farthest[at], level_ranges[i] * under)
-    for each in range(_SLICES):
-        farthest[each] = farthest[each] or np.inf
-    return chosen[:count], farthest

@@ -23,6 +23,7 @@ _BEND = 0.12  # the most that the slope changes between one sight of the ground 
 _LONGEST_BEND = 5.0  # m; a longer gap excuses no more
 _STIFFNESS = 1.0  # m²; how firmly a patch keeps the slope of those inside it
 _FEWEST_PATCHES = 12
+_LEAST_TILT = 0.005  # rad
 _TRIALS = 60
 _HIGHEST_CUT = 1.0  # m above the frame's z = 0, up to which that is taken for an unseen floor
 
@@ -58,6 +59,16 @@ class Ground:
                 [0, 0, -sensor_z if 0 < floor + sensor_z < _HIGHEST_CUT else floor]
             )
             self._planes[:], self._samples[:] = self.plane, np.inf
+
+    def tilt(self, rays: Rays) -> Floats | None:
+        """The roll and pitch that lay these rays' ground on the known one, if it has tilted."""
+        lowest, bare = _lowest_points(rays.offsets, _patches_of(rays))
+        seen = np.isfinite(lowest[:, 2])
+        points, planes = lowest[seen], self._planes[seen]
+        points[:, 2] -= (points[:, :2] * planes[:, :2]).sum(axis=1) + planes[:, 2]
+        (rise_x, rise_y, _), support = _main_plane(points, bare[seen], self._picks)
+        tilted = support >= _FEWEST_PATCHES and np.hypot(rise_x, rise_y) > _LEAST_TILT
+        return np.array([-rise_y, rise_x]) if tilted else None
 
     def heights(self, rays: Rays) -> Singles:
         """Each return's height above the ground."""

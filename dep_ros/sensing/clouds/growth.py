@@ -89,7 +89,7 @@ def show(
     for row in hits:
         voxel = voxels[row]
         voxel["shown"] = shown[row]
-        voxel["idle"] = 0.0 if shown[row] else voxel["idle"] + now.tick
+        voxel["idle"] = 0.0 if shown[row] else voxel["idle"]
         settled = voxel["idle"] >= (_SETTLE if voxel["free"] else _YOUNG)
         if shown[row] and voxel["occupied"] > _STAY and not voxel["fixed"]:
             settled = voxel["occupied"] > _STAY_TRACKED or not _is_under(footprints, voxel)

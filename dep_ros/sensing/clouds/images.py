@@ -25,6 +25,8 @@ _VIEWS_A_SPACING = 4
 _REACH_ACROSS, _REACH_UP = 3, 7
 _MARGIN_A_METRE = 0.01  # of range, for errors of pose and a depth camera's noise
 _NONE = np.float32(np.inf)
+# A still sensor whose rays keep falling where the last scan had none has longer to fill a view.
+_NOVEL, _TRIALS, _HOLD = 0.5, 4, 10  # share of its rays; scans; scans
 _LOST_COLUMNS = 0.02  # of a turn; a gap this wide, where returns are usual, was not swept
 _USUAL_RETURNS = 2.0  # a column
 _USUAL_MEMORY = 0.1  # the weight of the latest scan
@@ -45,13 +47,31 @@ class Views:
         self.swept = np.ones(width, bool)
         self.ray_area = 0.0  # sr
         self._usual = np.zeros(width)
-        self._rows = 0, 0
+        self.hold = _HOLD  # scans that make a view
+        self._rows = width, 0
+        self._ages = np.zeros(self.nearest.shape, np.uint8)  # of those returns, in scans
+        self._novelties: list[float] = []
 
-    def look(self, rays: Rays, origin: Floats, yaw: float, time: float) -> None:
+    def look(self, rays: Rays, origin: Floats, yaw: float, time: float, *, moved: bool) -> None:
         """Make the latest view. The rays' axes are turned by `yaw` from those of `origin`."""
-        self.nearest[slice(*self._rows)] = _NONE
+        rows = slice(*self._rows)
+        if len(self._novelties) < _TRIALS and len(rays.ranges) and rows.stop and not moved:
+            bins = rays.rows, rays.columns
+            self._novelties.append(
+                float(np.mean(np.isinf(self.nearest[bins]) | (self._ages[bins] > 0)))
+            )
+            self.hold = _HOLD if min(self._novelties) > _NOVEL else 1
+        if moved or self.hold == 1:
+            self.nearest[rows] = _NONE
+        else:
+            self._ages[rows] += 1
+            self.nearest[rows][self._ages[rows] >= self.hold] = _NONE
+            self.nearest[rays.rows, rays.columns], self._ages[rays.rows, rays.columns] = _NONE, 0
         low, high, counts = _draw(rays.ranges, rays.columns, rays.rows, self.nearest)
-        low, high = self._rows = max(low - _REACH_UP, 0), min(high + _REACH_UP, len(self.nearest))
+        low, high = max(low - _REACH_UP, 0), min(high + _REACH_UP, len(self.nearest))
+        if self.hold > 1 and not moved:
+            low, high = min(low, rows.start), max(high, rows.stop)
+        self._rows = low, high
         enclosed = _enclose(self.nearest[low:high], self.images[NOW, low:high])
         self.ray_area = enclosed * (math.tau / rays.width) ** 2 / max(len(rays.ranges), 1)
         self.swept = _swept(counts, self._usual)
