@@ -11,6 +11,7 @@ from dep_ros.cli.options import NoReportOption, OutOption, RecordOption
 from dep_ros.cli.outcome import Outcome
 from dep_ros.cli.replay import play
 from dep_ros.cli.simulate import ScenarioArgument, write_simulation
+from dep_ros.cli.view import ViewOption, ViewToOption, viewer_for
 
 
 def demo(
@@ -21,6 +22,8 @@ def demo(
     method: MethodOption = None,
     record: RecordOption = False,
     no_report: NoReportOption = False,
+    view: ViewOption = False,
+    view_to: ViewToOption = None,
 ) -> None:
     """Track a simulated scene with one ROS 2 process a sensor, on this computer, and score it."""
     from dataclasses import replace
@@ -31,5 +34,6 @@ def demo(
     simulation = simulate(scenario, seed)
     simulation = replace(simulation, network=with_method(simulation.network, method))
     require_ros()
+    viewer = viewer_for(simulation.network, view, view_to, out)
     bag, _, truth = write_simulation(out, simulation)
-    play(bag, simulation.network, rate, Outcome(out, truth, None, not no_report), record)
+    play(bag, simulation.network, rate, Outcome(out, truth, None, not no_report), record, viewer)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,9 +27,11 @@ from dep_ros.cli.options import (
     progress_bar,
 )
 from dep_ros.cli.outcome import Outcome
+from dep_ros.cli.view import ViewOption, ViewToOption, viewer_for
 
 if TYPE_CHECKING:
     from dep_ros.config.network import Network
+    from dep_ros.viewer.feed import Viewer
 
 
 def replay(
@@ -41,12 +44,15 @@ def replay(
     cutoff: CutoffOption = None,
     record: RecordOption = False,
     no_report: NoReportOption = False,
+    view: ViewOption = False,
+    view_to: ViewToOption = None,
 ) -> None:
     """Play a bag to live nodes on this computer, and record what they publish."""
     rate = checked_rate(rate)
     settings = load_live_network(network, method)
     require_ros()
-    play(bag, settings, rate, Outcome(out, truth, cutoff, not no_report), record, [network])
+    viewer = viewer_for(settings, view, view_to, out)
+    play(bag, settings, rate, Outcome(out, truth, cutoff, not no_report), record, viewer, [network])
 
 
 def play(
@@ -55,6 +61,7 @@ def play(
     rate: float,
     outcome: Outcome,
     record: bool,
+    viewer: "Viewer | None",
     other_inputs: Sequence[Path] = (),
 ) -> None:
     """Run the nodes on a bag, and say how it went."""
@@ -66,7 +73,8 @@ def play(
 
     healths = {name: Health() for name in network.sensors}
     inputs = [each for each in (path, outcome.truth, *other_inputs) if each is not None]
-    output = RunOutput(outcome.out, network, healths, record=record, inputs=inputs)
+    show = None if viewer is None else viewer.show
+    output = RunOutput(outcome.out, network, healths, record=record, inputs=inputs, show=show)
 
     def on_progress(seconds: float) -> None:
         done(seconds)
@@ -75,7 +83,12 @@ def play(
     with node_failures(), Bag(path) as bag, private_domain() as domain:
         playback = Replay(bag, network)
         compile_kernels(network)
-        with stop_requests() as stop, output, progress_bar("Playing", bag.end - bag.start) as done:
+        with (
+            stop_requests() as stop,
+            output,
+            viewer or nullcontext(),
+            progress_bar("Playing", bag.end - bag.start) as done,
+        ):
             nodes = ", ".join(healths)
             print(f"Starting {nodes} on loopback, with ROS_DOMAIN_ID={domain}.", file=sys.stderr)
             playback.play(output, healths, rate, stop, on_progress)

@@ -1,6 +1,7 @@
 """dep-ros track"""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from itertools import takewhile
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,6 +22,7 @@ from dep_ros.cli.options import (
     starting_up,
 )
 from dep_ros.cli.outcome import Outcome
+from dep_ros.cli.view import ViewOption, ViewToOption, viewer_for
 
 if TYPE_CHECKING:
     from dep_ros.tracking.scan import Scan
@@ -51,6 +53,8 @@ def track(
     cutoff: CutoffOption = None,
     record: RecordOption = False,
     no_report: NoReportOption = False,
+    view: ViewOption = False,
+    view_to: ViewToOption = None,
 ) -> None:
     """Track a bag in one process: as fast as possible, repeatably, and with no ROS."""
     with starting_up():
@@ -61,6 +65,7 @@ def track(
         from dep_ros.config.network import load_network, with_changes
         from dep_ros.offline.faults import Faults
         from dep_ros.output.run_output import RunOutput
+        from dep_ros.viewer.courier import RawCloud
 
     # All that can be checked is, before the last run's files are replaced.
     if not 0 <= loss <= 1:
@@ -74,15 +79,21 @@ def track(
         network = with_changes(network, rounds=rounds)
     outcome = Outcome(out, truth, cutoff, report=not no_report)
     method = network.method if method is None else method
+    viewer = viewer_for(network, view, view_to, out)
+    show = None if viewer is None else viewer.show
     healths = {name: Health() for name in network.sensors}
 
     with Bag(bag) as opened:
         scans = BagScans(opened, network, healths)
         inputs = [path for path in (bag, network_file, truth) if path is not None]
-        output = RunOutput(out, network, healths, record=record, method=method, inputs=inputs)
+        output = RunOutput(
+            out, network, healths, record=record, method=method, inputs=inputs, show=show
+        )
 
         def logged_scans() -> Iterator[tuple[float, str, "Scan"]]:
             for arrival, node, scan in takewhile(lambda _: not stop.is_set(), scans):
+                if show and (cloud := scans.sources[node].last_cloud):
+                    show(node, RawCloud(*cloud))
                 output.add_scan(node, scan)
                 done(scans.read)
                 yield arrival, node, scan
@@ -92,7 +103,12 @@ def track(
             method, network, logged_scans(), rounds=rounds, faults=faults, healths=healths
         )
         compile_kernels(network)
-        with stop_requests() as stop, output, progress_bar("Tracking", scans.total) as done:
+        with (
+            stop_requests() as stop,
+            output,
+            viewer or nullcontext(),
+            progress_bar("Tracking", scans.total) as done,
+        ):
             for node, result in steps:
                 output.add_step(node, result)
                 scans.observe(node, result.estimate)

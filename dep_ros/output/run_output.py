@@ -2,11 +2,11 @@
 
 import json
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 from types import TracebackType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dep_ros.base.health import Health
 from dep_ros.config.network import Network
@@ -31,7 +31,8 @@ class RunOutput:
     """A context manager that takes a run's scans and steps. It holds none of them for long.
 
     `healths` is read whenever summary.json is written. `method` names a baseline, which a network
-    file can't. `inputs` are paths that the run reads, and must not replace.
+    file can't. `inputs` are paths that the run reads, and must not replace. `show` is given
+    each scan and step too, with its node.
     """
 
     def __init__(
@@ -43,7 +44,9 @@ class RunOutput:
         record: bool = False,
         method: str | None = None,
         inputs: Collection[Path] = (),
+        show: Callable[[str, Any], None] | None = None,
     ) -> None:
+        self.show = show
         self._out = out
         self._writing = folder.writing_to(out)
         self._network = network
@@ -106,6 +109,8 @@ class RunOutput:
 
     def add_scan(self, node: str, scan: Scan) -> None:
         """Take a scan as the node's tracker got it."""
+        if self.show is not None:
+            self.show(node, scan)
         with self._writing:
             self._scans.add(node, scan)
             if self._recording is not None:
@@ -113,6 +118,8 @@ class RunOutput:
 
     def add_step(self, node: str, result: StepResult) -> None:
         """Take a finished step. Its rows are in the files when this returns."""
+        if self.show is not None:
+            self.show(node, result)
         estimate = result.estimate
         start = f"{estimate.time:.6f},{node}"
         neighbours = " ".join(name for name in result.neighbours if name in self._network.sensors)

@@ -103,7 +103,8 @@ def _figures(run: Run, score: "RunScore | None") -> Iterator[tuple[str, str]]:
         yield "False tracks a step", f"{score.mean.false_tracks:.2f}"
         yield "Identity switches", _number(score.mean.switches)
         if not math.isnan(score.mean.length):
-            yield "Length, axis error", f"{score.mean.length:.2f} m, {score.mean.axis:.1f}°"
+            yield "Length error", f"{score.mean.length:.2f} m"
+            yield "Axis error", f"{score.mean.axis:.1f}°"
         if not math.isnan(score.mean.classed):
             yield "Classes right", _percent(score.mean.classed)
     nodes = run.summary["nodes"].values()

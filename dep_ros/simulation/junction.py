@@ -110,10 +110,10 @@ def traffic(rng: np.random.Generator, steps: int) -> list[list[Body]]:
 
 
 def views(rng: np.random.Generator, lidars: int) -> list[View]:
-    """Lidars on poles at the kerb, opposite corners first, each mounted a little askew."""
-    fixtures, poles = [], []
+    """Lidars on poles at the kerb, each mounted a little askew. Two take opposite corners."""
+    fixtures, poles, corners = [], [], (0, 2, 1, 3) if lidars == 2 else range(4)
     for index in range(MOST_LIDARS):
-        pole = complex(5.6, 9.3 + 12 * (index // 4)) * 1j ** (0, 2, 1, 3)[index % 4]
+        pole = complex(5.6, 9.3 + 12 * (index // 4)) * 1j ** corners[index % 4]
         poles.append(pole)
         fixtures.append(Block(pole.real, pole.imag, 0, 0.16, 0.16, _POLE_HEIGHT - 0.3))
     for quarter in range(4):

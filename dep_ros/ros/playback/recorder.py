@@ -14,6 +14,7 @@ from dep_ros.ros.node import topics
 from dep_ros.ros.node.messages import estimate_of
 from dep_ros.tracking.estimate import Estimate, StepResult
 from dep_ros.tracking.scan import Scan
+from dep_ros.viewer.courier import RawCloud
 
 _DEPTH = 1_000
 _SAME_TIME = 1e-4  # seconds; no period is as short
@@ -44,6 +45,8 @@ class Recorder:
         """Take what a node has sent to its parent."""
         if isinstance(item, Scan):
             self._output.add_scan(name, item)
+        elif isinstance(item, RawCloud) and self._output.show is not None:
+            self._output.show(name, item)
         elif isinstance(item, Health):
             self._healths[name] = item
         elif isinstance(item, StepResult):
