@@ -15,6 +15,7 @@ from dep_ros.inference.points.fusion import fuse
 from dep_ros.inference.points.gating import EDGE, build_grid, gate
 from dep_ros.inference.points.iteration import sample_tilted
 from dep_ros.inference.points.lifecycle import reportable
+from dep_ros.inference.points.reach import NO_REACH
 from dep_ros.inference.points.sites import update_sites
 from dep_ros.inference.points.views import NO_VIEWS
 from dep_ros.inference.points.visibility import look
@@ -54,7 +55,8 @@ def _update(
     seed: int,
 ) -> Records:
     def views_with(models: Floats) -> Records:
-        return look(tracks, tracks, lag, field_of(Coverage()), models, NO_VIEWS, NO_VIEWS, 0.0)
+        field = field_of(Coverage())
+        return look(tracks, tracks, lag, field, NO_REACH, models, NO_VIEWS, NO_VIEWS, 0.0)
 
     sensors, points = [], 0
     for step_scan in scans:

@@ -1,9 +1,10 @@
-"""Stone Soup's centralised trackers on our simulations. Importing this needs `stonesoup`."""
+"""Stone Soup's centralised trackers on our scans. Importing this needs `stonesoup`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
-from itertools import count, groupby
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +30,14 @@ from stonesoup.types.track import Track
 from stonesoup.types.update import GaussianStateUpdate
 from stonesoup.updater.kalman import KalmanUpdater
 
-from dep_ros.simulation.sensors import START_TIME, Simulation
+from dep_ros.config.network import Network
+from dep_ros.simulation.sensors import Simulation
 from dep_ros.tracking.estimate import Estimate, StepResult
+from dep_ros.tracking.scan import Scan
+from dep_ros.tracking.steps import step_of
+
+Scans = Sequence[tuple[float, str, Scan]]
+Results = Iterator[tuple[str, StepResult]]
 
 _EPOCH = datetime(2000, 1, 1)
 _SWAP = [0, 2, 1, 3]  # between x, y, vx, vy and Stone Soup's x, vx, y, vy
@@ -43,14 +50,23 @@ class GnnSettings(NamedTuple):
 
     gate: float  # Mahalanobis distance
     confirm_after: int  # detections
-    delete_after: int  # steps without a detection
+    delete_after: int  # scans of the slowest sensor without a detection
     noise_scale: float = 1.0  # times the network's process noise
 
 
-def run_jpda(simulation: Simulation) -> Iterator[tuple[str, StepResult]]:
+def run_jpda(simulation: Simulation) -> Results:
+    """`track_jpda` on a simulation."""
+    return track_jpda(simulation.network, simulation.scans)
+
+
+def run_gnn(simulation: Simulation, settings: GnnSettings) -> Results:
+    """`track_gnn` on a simulation."""
+    return track_gnn(simulation.network, simulation.scans, settings)
+
+
+def track_jpda(network: Network, all_scans: Scans) -> Results:
     """JPDA with EHM2 on the listed objects, updated with one sensor's scan after another."""
-    network = simulation.network
-    predictor, models = _predictor(network.motion.process_noise), _models(simulation)
+    predictor, models = _predictor(network.motion.process_noise), _models(network)
     updater = KalmanUpdater(None)
     associators = {
         name: JPDAwithEHM2(
@@ -64,45 +80,47 @@ def run_jpda(simulation: Simulation) -> Iterator[tuple[str, StepResult]]:
         )
         for name, sensor in network.sensors.items()
     }
-    tracks = []
+    tracks, steps = [], _by_step(network, all_scans)
     for listed in network.objects or ():
         spread = np.diag([listed.position_std**2, listed.velocity_std**2] * 2)
         mean = np.array([*listed.position, *listed.velocity])[_SWAP]
-        tracks.append(Track([GaussianState(mean, spread, _when(START_TIME))]))
+        start = steps[0][0] - network.period if listed.time is None else listed.time
+        tracks.append(Track([GaussianState(mean, spread, _when(start))]))
 
-    for time, scans in groupby(simulation.scans, key=lambda item: item[0]):
-        when = _when(time)
-        for _, name, scan in scans:
+    for time, scans in steps:
+        for name, scan in scans:
+            when = _when(scan.stamp)
             predictions = [predictor.predict(track.state, timestamp=when) for track in tracks]
             near = scan.points[_gated(scan.points, predictions, models[name].covar())]
             found = associators[name].associate(tracks, _detections(near, when, models[name]), when)
             for track in tracks:
                 track.append(_merged(found[track], updater, when))
-        yield from _reported(simulation, time, dict(enumerate(tracks)))
+        yield from _reported(network, time, dict(enumerate(tracks)))
 
 
-def run_gnn(simulation: Simulation, settings: GnnSettings) -> Iterator[tuple[str, StepResult]]:
+def track_gnn(network: Network, all_scans: Scans, settings: GnnSettings) -> Results:
     """Global nearest neighbour, updated with one sensor's scan after another."""
-    network = simulation.network
+    stamps = [[scan.stamp for _, node, scan in all_scans if node == n] for n in network.sensors]
+    interval = max([network.period, *(np.median(np.diff(own)) for own in stamps if len(own) > 1)])
     predictor = _predictor(network.motion.process_noise * settings.noise_scale)
-    models, updater = _models(simulation), KalmanUpdater(None)
+    models, updater = _models(network), KalmanUpdater(None)
     associator = GNNWith2DAssignment(
         DistanceHypothesiser(predictor, updater, Mahalanobis(), missed_distance=settings.gate)
     )
-    deleter = UpdateTimeDeleter(timedelta(seconds=(settings.delete_after - 0.5) * network.period))
+    deleter = UpdateTimeDeleter(timedelta(seconds=(settings.delete_after - 0.5) * interval))
     initiator = MultiMeasurementInitiator(
         GaussianState(np.zeros(4), np.diag([0, 1, 0, 1]) * network.motion.speed_std**2),
         measurement_model=next(iter(models.values())),
-        deleter=UpdateTimeDeleter(timedelta(seconds=1.5 * network.period)),
+        deleter=UpdateTimeDeleter(timedelta(seconds=1.5 * interval)),
         data_associator=associator,
         updater=updater,
         min_points=settings.confirm_after,
     )
     tracks: dict[int, Track] = {}
     ids = count()
-    for time, scans in groupby(simulation.scans, key=lambda item: item[0]):
-        when = _when(time)
-        for _, name, scan in scans:
+    for time, scans in _by_step(network, all_scans):
+        for name, scan in scans:
+            when = _when(scan.stamp)
             detections = _detections(scan.points, when, models[name])
             found = associator.associate(set(tracks.values()), detections, when)
             for track, choice in found.items():
@@ -111,7 +129,16 @@ def run_gnn(simulation: Simulation, settings: GnnSettings) -> Iterator[tuple[str
             tracks |= {next(ids): track for track in initiator.initiate(unused, when)}
         ended = deleter.delete_tracks(set(tracks.values()))
         tracks = {key: track for key, track in tracks.items() if track not in ended}
-        yield from _reported(simulation, time, tracks)
+        yield from _reported(network, time, tracks)
+
+
+def _by_step(network: Network, scans: Scans) -> list[tuple[float, list[tuple[str, Scan]]]]:
+    """Each step's time and scans, in the order of their stamps: none is ever late."""
+    steps: dict[int, list[tuple[str, Scan]]] = defaultdict(list)
+    for _, name, scan in sorted(scans, key=lambda item: item[2].stamp):
+        steps[step_of(scan.stamp, network.period)].append((name, scan))
+    numbers = range(min(steps, default=1), max(steps, default=0) + 1)
+    return [(step * network.period, steps[step]) for step in numbers]
 
 
 def _when(time: float) -> datetime:
@@ -124,10 +151,10 @@ def _predictor(process_noise: float) -> Any:
     )
 
 
-def _models(simulation: Simulation) -> dict[str, Any]:
+def _models(network: Network) -> dict[str, Any]:
     return {
         name: LinearGaussian(4, (0, 2), sensor.noise_std**2 * np.eye(2))
-        for name, sensor in simulation.network.sensors.items()
+        for name, sensor in network.sensors.items()
     }
 
 
@@ -154,11 +181,11 @@ def _merged(hypotheses: Any, updater: Any, when: datetime) -> Any:
     return GaussianStateUpdate(mean, covariance, hypotheses, when)
 
 
-def _reported(
-    simulation: Simulation, time: float, tracks: Mapping[int, Any]
-) -> Iterator[tuple[str, StepResult]]:
+def _reported(network: Network, time: float, tracks: Mapping[int, Any]) -> Results:
     means = np.array([track.state_vector for track in tracks.values()], float).reshape(-1, 4)
     spreads = np.array([track.covar for track in tracks.values()], float).reshape(-1, 4, 4)
+    ages = [(_when(time) - track.timestamp).total_seconds() for track in tracks.values()]
+    means[:, ::2] += means[:, 1::2] * np.array(ages).reshape(-1, 1)
     estimate = Estimate(
         time,
         np.array(list(tracks), np.int64),
@@ -166,5 +193,5 @@ def _reported(
         spreads[:, _SWAP][:, :, _SWAP],
         np.ones(len(tracks)),
     )
-    for name in simulation.network.sensors:
+    for name in network.sensors:
         yield name, StepResult(estimate)

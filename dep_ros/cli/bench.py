@@ -110,25 +110,8 @@ def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
 
 
 def latency(settings: "Bench") -> list["Table"]:
-    """The live path. This suite is here because the other suites' package may not import ROS."""
-    from dep_ros.base.tables import Table
-    from dep_ros.ros.launching.support import missing_ros
-
-    table = Table("Live nodes on dataset 2", ("Figure", "Measured"))
-    if (missing := missing_ros()) is not None:
-        table.note = f"Left out. {missing}"
-        return [table]
-
-    from dep_ros.bench.live import measure_live
+    """The live suite, with a node's failure explained."""
+    from dep_ros.bench.latency import latency as measure
 
     with node_failures():
-        live = measure_live(settings.steps(300))
-    table.title += f": {live.nodes} processes at {live.rate:g} Hz, {live.steps} steps"
-    table.add("Last scan to tracks, median", f"{1e3 * live.median_latency:.1f} ms")
-    table.add("Last scan to tracks, 99th percentile", f"{1e3 * live.p99_latency:.1f} ms")
-    table.add("Steps missed, of all nodes", str(live.steps_missed))
-    table.add("Peak memory of the largest node", f"{live.megabytes:.0f} MB")
-    table.add("Start to ready, slowest node", f"{live.seconds_to_ready:.1f} s")
-    table.add("Kernels compiled after ready", str(live.late_compilations))
-    table.note = "Over DDS on loopback, on the wall clock, with the kernels cached."
-    return [table]
+        return measure(settings)

@@ -93,7 +93,7 @@ class ReportReader:
             return None
         reports = decode_reports(message, math.inf)
         has_no_speeds = reports is None or reports.from_detector
-        if sensor.doppler and has_no_speeds and getattr(message, "width", 1):
+        if sensor.doppler and has_no_speeds and getattr(message, "width", None) != 0:
             self._health.warn(
                 "no doppler",
                 f"`doppler` is set, but {sensor.topic} has no field named any of "

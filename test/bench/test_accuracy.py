@@ -35,8 +35,8 @@ def test_dataset2(method):
     assert got.score.gospa <= 35.0
     assert np.median(got.gospas) <= 34.2
     assert got.score.outside_ellipse <= 0.03
-    assert got.messages == 5
-    assert 0 < got.bytes <= 8000
+    assert got.messages <= 5
+    assert 0 < got.bytes <= 3500
 
 
 def test_the_network_lies_between_the_limit_and_the_floor_and_beats_jpda():

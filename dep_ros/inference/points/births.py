@@ -12,7 +12,7 @@ import numpy as np
 from dep_ros.base.limits import MAX_TRACK_ID, MAX_TRACKS
 from dep_ros.inference.gaussian import density, position_at, probability
 from dep_ros.inference.jit import helper, kernel
-from dep_ros.inference.points.gating import Grid, points_near
+from dep_ros.inference.points.gating import NOISE, PROMISE, Grid, noise_at, points_near
 from dep_ros.inference.points.hot_spots import HotSpots, excess_at
 from dep_ros.inference.records import (
     FIRST_BORN_ID,
@@ -90,6 +90,25 @@ def add_candidates(prior: Records, sites: Records, step: int, lattice: Lattice) 
 
 
 @kernel
+def drop_twins(views: Records, step: int, cell_size: float) -> None:
+    """Give up each of this step's candidates that lies on a likely track with a lower id.
+
+    Sensors often name neighbouring cells for one object. Each of the two would be found needless
+    given the other, and in the same round, so that neither would be born.
+    """
+    for k in range(len(views)):
+        view = views[k]
+        if view["id"] // FIRST_BORN_ID != _epoch(step) or view["hopeless"]:
+            continue
+        for other in views[:k]:
+            dx, dy = view["cavity"][0] - other["cavity"][0], view["cavity"][1] - other["cavity"][1]
+            is_likely = other["log_odds"] + other["log_evidence"] > 0.0 and not other["hopeless"]
+            if is_likely and dx * dx + dy * dy < cell_size**2:
+                view["hopeless"], view["weight"], view["log_evidence"] = True, 0.0, 0.0
+                break
+
+
+@kernel
 def propose(
     tracks: Records,
     grid: Grid,
@@ -109,19 +128,20 @@ def propose(
     cell_size, log_odds, _ = lattice
     background = _background(tracks, grid, lag, sensor, hot_spots)
     reach = _CLUSTER_REACH * math.sqrt(noise)
-    spread = noise + (_CELL_SPREAD * cell_size) ** 2
     nearby = np.empty(_MAX_CLUSTER, np.int64)
 
     # Roughly the log Z of a candidate at each point, but for the factor exp(−Λ).
     scores, centres = np.empty(len(points)), np.empty((len(points), 2))
     for j in range(len(points)):
         x, y = points[j, 0], points[j, 1]
-        ratio = rate / (math.tau * spread * background[j])
+        xx, xy, yy = noise_at(points, j, noise)
+        spread = (_CELL_SPREAD * cell_size) ** 2
+        ratio = rate * density(xx + spread, xy, yy + spread, 0.0, 0.0) / background[j]
         scores[j], mass, shift_x, shift_y = math.log(ratio), ratio / (1.0 + ratio), 0.0, 0.0
         for i in nearby[: points_near(grid, x, y, reach, reach, nearby)]:
             if i != j:
                 dx, dy = points[i, 0] - x, points[i, 1] - y
-                ratio = rate * density(2.0 * noise, 0.0, 2.0 * noise, dx, dy) / background[i]
+                ratio = rate * density(2.0 * xx, 2.0 * xy, 2.0 * yy, dx, dy) / background[i]
                 scores[j] += math.log1p(ratio)
                 share = ratio / (1.0 + ratio)
                 mass, shift_x, shift_y = mass + share, shift_x + share * dx, shift_y + share * dy
@@ -160,11 +180,15 @@ def _background(
     background = np.empty(len(points))
     for j in range(len(points)):
         background[j] = clutter + excess_at(spots, points[j, 0], points[j, 1])
+        if points.shape[1] > NOISE:
+            background[j] /= points[j, PROMISE]
     nearby = np.empty(len(points), np.int64)
     for track in tracks:
         x, y, xx, xy, yy = position_at(track, lag)
-        xx, yy = xx + noise, yy + noise
+        reach_x, reach_y = 5.0 * math.sqrt(xx + noise), 5.0 * math.sqrt(yy + noise)
         expected = rate * probability(track["log_odds"])
-        for j in nearby[: points_near(grid, x, y, 5 * math.sqrt(xx), 5 * math.sqrt(yy), nearby)]:
-            background[j] += expected * density(xx, xy, yy, points[j, 0] - x, points[j, 1] - y)
+        for j in nearby[: points_near(grid, x, y, reach_x, reach_y, nearby)]:
+            rxx, rxy, ryy = noise_at(points, j, noise)
+            dx, dy = points[j, 0] - x, points[j, 1] - y
+            background[j] += expected * density(xx + rxx, xy + rxy, yy + ryy, dx, dy)
     return background

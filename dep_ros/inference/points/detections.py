@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from dep_ros.inference.gaussian import invert, probability, store, transform, unpack
+from dep_ros.inference.gaussian import invert, probability, store, unpack
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.points.gating import edge_ranges
 from dep_ros.inference.records import Floats, Record, Records
@@ -68,19 +68,18 @@ def _match(view: Record, edges: Records, shares: Floats, miss: float) -> None:
     for share in shares:
         plain, squared = plain + share, squared + share * share
     view["points"] = plain / (plain + miss)
-    found = x = y = xx = xy = yy = 0.0
-    for e in range(len(edges)):
-        share, dx, dy = shares[e] ** 2 / squared, edges[e]["x"], edges[e]["y"]
-        found, x, y = found + share, x + share * dx, y + share * dy
-        xx, xy, yy = xx + share * dx * dx, xy + share * dx * dy, yy + share * dy * dy
-
     _, _, cxx, cxy, cyy = unpack(view["cavity"])
-    noise = view["noise"]
-    sxx, sxy, syy = invert(cxx + noise, cxy, cyy + noise)
-    kxx, kxy, kyy = 1.0 - noise * sxx, -noise * sxy, 1.0 - noise * syy  # the gain: I − RS⁻¹
-    xx, xy, yy = transform(xx - x * x, xy - x * y, yy - y * y, kxx, kxy, kxy, kyy)
-    missed, updated = 1.0 - found, found * noise
-    xx += missed * cxx + updated * kxx
-    xy += missed * cxy + updated * kxy
-    yy += missed * cyy + updated * kyy
-    store(view["tilted"], (kxx * x + kxy * y, kxy * x + kyy * y, xx, xy, yy))
+    ixx, ixy, iyy = invert(cxx, cxy, cyy)
+    share = miss * miss / squared
+    x, y, xx, xy, yy = 0.0, 0.0, share * cxx, share * cxy, share * cyy
+    for e in range(len(edges)):
+        edge, share = edges[e], shares[e] ** 2 / squared
+        edge["owned"] = shares[e] / (plain + miss)
+        pxx, pxy, pyy = invert(ixx + edge["jxx"], ixy + edge["jxy"], iyy + edge["jyy"])
+        hx = edge["jxx"] * edge["x"] + edge["jxy"] * edge["y"]
+        hy = edge["jxy"] * edge["x"] + edge["jyy"] * edge["y"]
+        dx, dy = pxx * hx + pxy * hy, pxy * hx + pyy * hy
+        x, y = x + share * dx, y + share * dy
+        xx, xy = xx + share * (pxx + dx * dx), xy + share * (pxy + dx * dy)
+        yy += share * (pyy + dy * dy)
+    store(view["tilted"], (x, y, xx - x * x, xy - x * y, yy - y * y))

@@ -35,7 +35,7 @@ _INVERSE_HEIGHTS = np.exp(0.5 * (_SPIRAL**2).sum(axis=0))
 
 @kernel
 def weigh(views: Records, edges: Records) -> None:
-    """Fill in each view's `log_evidence`, `visible`, `points` and `weight`."""
+    """Fill in each view's `log_evidence`, `visible`, `points` and `weight`, and `owned`."""
     starts, point_count = edge_ranges(views, edges)
     intensity = np.zeros(len(edges))  # what each track puts at each of its points, over clutter
     total = np.zeros(point_count)
@@ -83,11 +83,11 @@ def _weigh_track(
         edge = edges[e]
         total[edge["point"]] = max(total[edge["point"]] - intensity[e], 0.0)
         background = 1.0 + total[edge["point"]]
-        peak, sharpness = edge["peak"] / background, 0.5 * edge["precision"]
-        point_x, point_y = edge["x"], edge["y"]
+        peak, point_x, point_y = edge["peak"] / background, edge["x"], edge["y"]
+        jxx, jxy, jyy = 0.5 * edge["jxx"], 0.5 * edge["jxy"], 0.5 * edge["jyy"]
         sampled = 0.0
         for s in range(nodes):
-            ratio = peak * decay(sharpness * ((x[s] - point_x) ** 2 + (y[s] - point_y) ** 2))
+            ratio = peak * decay(quadratic(jxx, jxy, jyy, x[s] - point_x, y[s] - point_y))
             ratios[e, s] = ratio
             product[s] *= 1.0 + ratio
             sampled += weights[s] * ratio
@@ -121,7 +121,8 @@ def _weigh_track(
             others = weights[s] * (product[s] / (1.0 + ratios[e, s]) - unit)
             owned += others * ratios[e, s]
             disowned += others
-        view["points"] += owned / (owned + disowned)
+        edge["owned"] = owned / (owned + disowned)
+        view["points"] += edge["owned"]
         # The odds that the point is this track's, times what else could explain it.
         absent = max(1.0 - view["weight"], 0.0) * (owned + disowned)
         odds = view["weight"] * owned / (absent + view["weight"] * disowned)

@@ -71,7 +71,22 @@ def _add_site(track: Record, site: Record, slack: float, sums: Floats) -> float:
             sums[row + 1, column] += left * right * jxy
             sums[row + 1, column + 1] += left * right * jyy
     slope = site["hx"] * dx + site["hy"] * dy
+    if site["js"] > 0.0:
+        log_scale += _add_speed(track, site, sums)
     return np.float64(log_scale + slope - 0.5 * quadratic(jxx, jxy, jyy, dx, dy))
+
+
+@helper
+def _add_speed(track: Record, site: Record, sums: Floats) -> float:
+    """The same for its factor on radial speed."""
+    bearing, js = np.float64(site["bearing"]), np.float64(site["js"])
+    c, s = math.cos(bearing), math.sin(bearing)
+    gap = site["speed"] - c * track["mean"][2] - s * track["mean"][3]
+    for row, left in ((2, c), (3, s)):
+        sums[4, row] += left * js * gap
+        sums[row, 2] += left * js * c
+        sums[row, 3] += left * js * s
+    return np.float64(-0.5 * js * gap * gap)
 
 
 @helper
@@ -81,7 +96,8 @@ def _update(track: Record, sums: Floats, log_value: float, scratch: Floats) -> b
     With Σ = LLᵀ and I + LᵀJL = CCᵀ, the new covariance is GGᵀ for G = LC⁻ᵀ: symmetric and
     positive definite by construction.
     """
-    if sums[0, 0] == sums[0, 1] == sums[1, 1] == sums[4, 0] == sums[4, 1] == 0.0:
+    no_precision = sums[0, 0] == sums[0, 1] == sums[1, 1] == sums[2, 2] == sums[3, 3] == 0.0
+    if no_precision and sums[4, 0] == sums[4, 1] == 0.0:
         track["log_odds"] += log_value
         return True
     root, inner, work = scratch[0], scratch[1], scratch[2]

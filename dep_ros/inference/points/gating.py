@@ -12,16 +12,30 @@ from dep_ros.inference.records import Floats, Indices, Records
 # wraps round, so its size follows the number of points and not how far apart they lie.
 Grid = tuple[Floats, Indices, float]
 
+# Points with readings have more columns than x and y. NaN is a value that was not given.
+NOISE = 2  # to 4: the point's own covariance, as xx, xy and yy
+SCORE = 5
+WORTH = 6  # the likelihood ratio of its score, object against clutter
+PROMISE = 7  # that, times the ratio of its speed for an object not yet tracked
+SPEED = 8  # radial, over the ground
+USUAL = 9  # the density of that speed among clutter
+COLUMNS = 10
+
 # A pairing of a track with a point near it. Edges are sorted by track.
 EDGE = np.dtype(
     [
         ("view", np.int64),
         ("point", np.int64),  # numbered from 0 among the points that have an edge
+        ("source", np.int64),  # the point's row in the grid
         ("x", np.float64),  # the point less the cavity's mean
         ("y", np.float64),
-        ("precision", np.float64),  # of the point's noise
+        ("jxx", np.float64),  # R⁻¹, the precision of the point's noise
+        ("jxy", np.float64),
+        ("jyy", np.float64),
         ("peak", np.float64),  # Λ·N(y; y, R) / clutter density: the odds at no distance
         ("odds", np.float64),  # Λ·N(y; cavity mean, cavity covariance + R) / clutter density
+        ("owned", np.float64),  # the chance that the point is the track's, if that gave points
+        ("in_step", np.float64),  # the chance that, being so, it has the track's speed
     ],
     align=True,
 )
@@ -60,11 +74,13 @@ def build_grid(points: Floats, side: float) -> Grid:
     for index in range(len(starts)):
         running += starts[index]
         starts[index] = running
-    ordered = np.empty((len(points), 2))
+    ordered = np.empty(points.shape)
     for j in range(len(points)):
         place = starts[cells[j]] - 1
         starts[cells[j]] = place
         ordered[np.uint32(place), 0], ordered[np.uint32(place), 1] = points[j, 0], points[j, 1]
+        for column in range(2, points.shape[1]):
+            ordered[place, column] = points[j, column]
     return ordered, starts, side
 
 
@@ -90,6 +106,14 @@ def points_near(
     return count
 
 
+@helper
+def noise_at(points: Floats, j: int, usual: float) -> tuple[float, float, float]:
+    """A point's covariance: its own, or else a round one with the usual variance."""
+    if points.shape[1] > NOISE and points[j, NOISE] > 0.0:
+        return points[j, NOISE], points[j, NOISE + 1], points[j, NOISE + 2]
+    return usual, 0.0, usual
+
+
 @kernel
 def gate(views: Records, grid: Grid, clutter: float) -> Records:
     """Pair each track that is still in play with the points that it could have given."""
@@ -98,16 +122,21 @@ def gate(views: Records, grid: Grid, clutter: float) -> Records:
     nearby = np.empty(len(points), np.int64)
     edges = np.empty(8 * len(views), EDGE)
     count = numbered = 0
+    is_marked, widest = points.shape[1] > NOISE, 0.0
+    for j in range(len(points) if is_marked else 0):
+        rxx, _, ryy = noise_at(points, j, 0.0)
+        widest = max(widest, rxx, ryy)
     for k in range(len(views)):
         view = views[k]
         if view["hopeless"] or view["in_view"] == 0.0:
             continue
         x, y, xx, xy, yy = unpack(view["cavity"])
-        xx, yy = xx + view["noise"], yy + view["noise"]
-        ixx, ixy, iyy = invert(xx, xy, yy)
-        height = view["rate"] / (math.tau * math.sqrt(xx * yy - xy * xy) * clutter)
+        noise, scale = view["noise"], view["rate"] / (math.tau * clutter)
+        height = scale / math.sqrt((xx + noise) * (yy + noise) - xy * xy)
         limit = min(max(2.0 * math.log(height * _NEGLIGIBLE), _GATE_BOUNDS[0]), _GATE_BOUNDS[1])
-        found = points_near(grid, x, y, math.sqrt(limit * xx), math.sqrt(limit * yy), nearby)
+        reach = max(noise, widest)
+        reach_x, reach_y = math.sqrt(limit * (xx + reach)), math.sqrt(limit * (yy + reach))
+        found = points_near(grid, x, y, reach_x, reach_y, nearby)
         if count + found > len(edges):
             grown = np.empty(2 * (count + found), EDGE)
             for e in range(count):
@@ -115,6 +144,8 @@ def gate(views: Records, grid: Grid, clutter: float) -> Records:
             edges = grown
         for j in nearby[:found]:
             dx, dy = points[j, 0] - x, points[j, 1] - y
+            rxx, rxy, ryy = noise_at(points, j, noise)
+            ixx, ixy, iyy = invert(xx + rxx, xy + rxy, yy + ryy)
             distance = quadratic(ixx, ixy, iyy, dx, dy)
             if distance <= limit:
                 if numbers[j] == 0:
@@ -122,9 +153,11 @@ def gate(views: Records, grid: Grid, clutter: float) -> Records:
                     numbers[j] = numbered
                 edge = edges[count]
                 edge["view"], edge["point"], edge["x"], edge["y"] = k, numbers[j] - 1, dx, dy
-                edge["precision"] = 1.0 / view["noise"]
-                edge["peak"] = view["rate"] / (math.tau * view["noise"] * clutter)
-                edge["odds"] = height * math.exp(-0.5 * distance)
+                edge["source"], edge["owned"], edge["in_step"] = j, 0.0, 0.0
+                edge["jxx"], edge["jxy"], edge["jyy"] = invert(rxx, rxy, ryy)
+                worth = scale * points[j, WORTH] if is_marked else scale
+                edge["peak"] = worth / math.sqrt(rxx * ryy - rxy * rxy)
+                edge["odds"] = worth * math.sqrt(ixx * iyy - ixy * ixy) * math.exp(-0.5 * distance)
                 count += 1
     return edges[:count]
 

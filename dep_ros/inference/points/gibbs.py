@@ -1,18 +1,16 @@
 """The Rao-Blackwellised Gibbs sampler for the tilted distribution (Li et al., section III-C).
 
-`reference.py` has the same equations in plain NumPy. Here each track works along its cavity's
-principal axes, where every conditional is diagonal, and each loop runs over flat arrays.
+`reference.py` has the same equations in plain NumPy. Here each loop runs over flat arrays.
 """
 
-import math
 from statistics import NormalDist
 
 import numpy as np
 
-from dep_ros.inference.gaussian import decay, eigen, store, transform, unpack
+from dep_ros.inference.gaussian import decay, invert, quadratic, square_root, store, unpack
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.points.gating import edge_ranges
-from dep_ros.inference.records import Floats, Records
+from dep_ros.inference.records import Records
 
 # Normal draws are look-ups among equally likely quantiles, scaled to unit variance.
 _QUANTILES = np.array([NormalDist().inv_cdf((i + 0.5) / 4096) for i in range(4096)])
@@ -30,7 +28,7 @@ def _random_bits(counter: int) -> int:
 
 @kernel
 def sample_tilted(views: Records, edges: Records, sweeps: int, burn_in: int, seed: int) -> None:
-    """Fill in each view's `tilted` with the mean and covariance of the sampled mixture.
+    """Fill in each view's `tilted`, unless it is `exact`, with the moments of the sampled mixture.
 
     A track's Gaussian is conditional on its giving points, so it claims a point with its full
     odds, against rivals whose odds are scaled by their `weight`. With all weights 1, this is the
@@ -40,26 +38,22 @@ def sample_tilted(views: Records, edges: Records, sweeps: int, burn_in: int, see
     track_count, edge_count = len(views), len(edges)
 
     per_track = np.zeros((15, track_count))
-    cosine, sine, cavity_u, cavity_v = per_track[0], per_track[1], per_track[2], per_track[3]
-    gained, pull_u, pull_v = per_track[4], per_track[5], per_track[6]
-    state_u, state_v, moments = per_track[7], per_track[8], per_track[9:]
+    cavity, gained, state, moments = per_track[:3], per_track[3:8], per_track[8:10], per_track[10:]
     for k in range(track_count):
         _, _, xx, xy, yy = unpack(views[k]["cavity"])
-        major, minor, cosine[k], sine[k] = eigen(xx, xy, yy)
-        cavity_u[k], cavity_v[k] = 1.0 / major, 1.0 / max(minor, 1e-12 * major)
+        cavity[0, k], cavity[1, k], cavity[2, k] = invert(xx, xy, yy)
 
-    per_edge = np.zeros((8, edge_count))
-    u, v, precision, peak = per_edge[0], per_edge[1], per_edge[2], per_edge[3]
-    weight, odds, before, exponent = per_edge[4], per_edge[5], per_edge[6], per_edge[7]
+    per_edge = np.zeros((10, edge_count))
+    x, y, jxx, jxy, jyy = per_edge[0], per_edge[1], per_edge[2], per_edge[3], per_edge[4]
+    peak, weight, odds = per_edge[5], per_edge[6], per_edge[7]
+    before, exponent = per_edge[8], per_edge[9]
     # Unsigned indices spare numba a check for negative ones.
     owner, point = np.empty(edge_count, np.uint32), np.empty(edge_count, np.uint32)
     for e in range(edge_count):
         edge = edges[e]
-        k = edge["view"]
-        owner[e], point[e], weight[e] = k, edge["point"], views[k]["weight"]
-        u[e] = cosine[k] * edge["x"] + sine[k] * edge["y"]
-        v[e] = cosine[k] * edge["y"] - sine[k] * edge["x"]
-        precision[e], peak[e] = edge["precision"], edge["peak"]
+        owner[e], point[e], weight[e] = edge["view"], edge["point"], views[edge["view"]]["weight"]
+        x[e], y[e], peak[e] = edge["x"], edge["y"], edge["peak"]
+        jxx[e], jxy[e], jyy[e] = edge["jxx"], edge["jxy"], edge["jyy"]
         odds[e] = edge["odds"]  # the chain starts from the predictive association
 
     total, draw = np.empty(point_count), np.empty(point_count)
@@ -73,47 +67,49 @@ def sample_tilted(views: Records, edges: Records, sweeps: int, burn_in: int, see
             total[point[e]] += weight[e] * odds[e]
         for e in range(edge_count):
             mark = draw[point[e]] * (total[point[e]] + (1.0 - weight[e]) * odds[e]) - before[e]
-            claimed = precision[e] * ((mark >= 0.0) & (mark < odds[e]))
-            gained[owner[e]] += claimed
-            pull_u[owner[e]] += claimed * u[e]
-            pull_v[owner[e]] += claimed * v[e]
+            claimed, k = 1.0 * ((mark >= 0.0) & (mark < odds[e])), owner[e]
+            gained[0, k] += claimed * (jxx[e] * x[e] + jxy[e] * y[e])
+            gained[1, k] += claimed * (jxy[e] * x[e] + jyy[e] * y[e])
+            gained[2, k] += claimed * jxx[e]
+            gained[3, k] += claimed * jxy[e]
+            gained[4, k] += claimed * jyy[e]
 
         # X | θ: a Kalman update. Its moments, not the draw, go into the mixture.
         kept = 1.0 if sweep >= burn_in else 0.0
         for k in range(track_count):
             if starts[k] == starts[k + 1]:
                 continue
-            variance_u, variance_v = 1 / (cavity_u[k] + gained[k]), 1 / (cavity_v[k] + gained[k])
-            mean_u, mean_v = variance_u * pull_u[k], variance_v * pull_v[k]
-            gained[k] = pull_u[k] = pull_v[k] = 0.0
-            moments[0, k] += kept * mean_u
-            moments[1, k] += kept * mean_v
-            moments[2, k] += kept * (variance_u + mean_u * mean_u)
-            moments[3, k] += kept * mean_u * mean_v
-            moments[4, k] += kept * (variance_v + mean_v * mean_v)
+            xx, xy, yy = invert(
+                cavity[0, k] + gained[2, k],
+                cavity[1, k] + gained[3, k],
+                cavity[2, k] + gained[4, k],
+            )
+            mx, my = xx * gained[0, k] + xy * gained[1, k], xy * gained[0, k] + yy * gained[1, k]
+            for i in range(5):
+                gained[i, k] = 0.0
+            moments[0, k] += kept * mx
+            moments[1, k] += kept * my
+            moments[2, k] += kept * (xx + mx * mx)
+            moments[3, k] += kept * (xy + mx * my)
+            moments[4, k] += kept * (yy + my * my)
             bits = _random_bits(seed + k)
-            state_u[k] = mean_u + math.sqrt(variance_u) * _QUANTILES[bits & 4095]
-            state_v[k] = mean_v + math.sqrt(variance_v) * _QUANTILES[(bits >> 12) & 4095]
+            u, v = _QUANTILES[bits & 4095], _QUANTILES[(bits >> 12) & 4095]
+            a, b, c = square_root(xx, xy, yy)
+            state[0, k], state[1, k] = mx + a * u, my + b * u + c * v
         seed += track_count
 
         for e in range(edge_count):
-            du, dv = u[e] - state_u[owner[e]], v[e] - state_v[owner[e]]
-            exponent[e] = 0.5 * precision[e] * (du * du + dv * dv)
+            dx, dy = x[e] - state[0, owner[e]], y[e] - state[1, owner[e]]
+            exponent[e] = 0.5 * quadratic(jxx[e], jxy[e], jyy[e], dx, dy)
         for e in range(edge_count):
             odds[e] = peak[e] * decay(exponent[e])
 
+    share = 1.0 / (sweeps - burn_in)
     for k in range(track_count):
-        if starts[k] == starts[k + 1]:
+        if starts[k] < starts[k + 1]:
+            mx, my = share * moments[0, k], share * moments[1, k]
+            xx, yy = share * moments[2, k] - mx * mx, share * moments[4, k] - my * my
+            store(views[k]["tilted"], (mx, my, xx, share * moments[3, k] - mx * my, yy))
+        elif not views[k]["exact"]:
             _, _, xx, xy, yy = unpack(views[k]["cavity"])
             store(views[k]["tilted"], (0.0, 0.0, xx, xy, yy))
-        else:
-            _match(moments[:, k], sweeps - burn_in, cosine[k], sine[k], views[k]["tilted"])
-
-
-@helper
-def _match(sums: Floats, samples: int, cosine: float, sine: float, tilted: Floats) -> None:
-    """Turn summed moments along the principal axes into a mean and covariance in x and y."""
-    u, v = sums[0] / samples, sums[1] / samples
-    uu, uv, vv = sums[2] / samples - u * u, sums[3] / samples - u * v, sums[4] / samples - v * v
-    xx, xy, yy = transform(uu, uv, vv, cosine, -sine, sine, cosine)
-    store(tilted, (cosine * u - sine * v, sine * u + cosine * v, xx, xy, yy))

@@ -12,6 +12,7 @@ from dep_ros.inference.gaussian import probability
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.points.births import Lattice, add_candidates
 from dep_ros.inference.points.fusion import fuse
+from dep_ros.inference.points.motion import adapt
 from dep_ros.inference.records import TRACK, Floats, Indices, Record, Records, find, is_listed
 from dep_ros.inference.repair import is_older, separation
 
@@ -22,14 +23,19 @@ _SURE = 4.0  # log odds
 
 _SIGHTING = 0.5  # the gain in log odds that counts as being seen
 _CONFIRMED = 3  # sightings
-_ESTABLISHED = 8  # steps from birth to the last sighting
+_NEW = 8  # steps for which a track may take a lost one's id, or be part of what it touches
+_ESTABLISHED = 16  # steps from birth to the last sighting
+# Many sensors' misses end a track in one step. One with this many sightings is kept for some more.
+_HELD, _GRACE = 8, 3
 # Squared Mahalanobis distances, over position and velocity, within which two tracks are one. A new
 # track must differ with 99% confidence, or it is taken for a part or an echo of its neighbour.
 _SAME_WHEN_NEW = 13.3
 _SAME_WHEN_ESTABLISHED = 2.0
 # Position deviations, in cells, past which an overdue track is not reported, and is ended.
 _HIDDEN_PAST = 1.0
-_ENDED_PAST = 6.0
+_ENDED_PAST = 4.0
+# The chance that a track has a touching neighbour's points, and how far that reaches, in cells.
+_MIXING, _MIXING_REACH = 0.03, 1.2
 
 
 @helper
@@ -48,6 +54,20 @@ def _is_adrift(track: Record, step: int, deviation: float) -> bool:
     """Whether a track is overdue, by the pace of its own sightings, and its place is vague."""
     pace = (track["seen"] - track["born"]) / max(track["sightings"] - 1, 1)
     return bool(step - track["seen"] > 2.0 * pace and _deviation(track) > deviation)
+
+
+@helper
+def _is_gone(track: Record, step: int, cell_size: float) -> bool:
+    """Whether whatever turned up near a track now would as likely be someone else."""
+    is_stale = step - track["seen"] > track["seen"] - track["born"] + _NEW
+    return _is_adrift(track, step, (_HIDDEN_PAST if is_stale else _ENDED_PAST) * cell_size)
+
+
+@helper
+def _is_missed(track: Record, step: int) -> bool:
+    """Whether a track was held until just now, so that its object may only have swerved."""
+    was_held = track["sightings"] >= _HELD and track["seen"] > track["born"]
+    return bool(was_held and step - track["seen"] <= _GRACE)
 
 
 @kernel
@@ -69,9 +89,12 @@ def update(prior: Records, sites: Records, step: int, lattice: Lattice) -> Recor
         if k >= 0 and posterior[k]["log_odds"] > prior[k]["log_odds"] + _SIGHTING:
             posterior[k]["seen"] = step
             posterior[k]["sightings"] += site["jxx"] + site["jyy"] > 0.0
-    for track in posterior:
+    for k in range(len(posterior)):
+        track = posterior[k]
         if is_listed(track):
             track["log_odds"] = max(track["log_odds"], _LOST_FLOOR)
+        elif prior[k]["sightings"] >= _CONFIRMED:
+            adapt(track, prior[k])
     return posterior
 
 
@@ -97,18 +120,21 @@ def cull(
         x, y = track["mean"][0], track["mean"][1]
         listed += is_listed(track)
         lost += is_listed(track) and track["log_odds"] < _SEARCH_BELOW
+        is_missed = not is_listed(track) and _is_missed(track, step - crossing)
+        if is_missed:
+            track["log_odds"] = max(track["log_odds"], end_below)
         alive[k] = is_listed(track) or (
-            track["log_odds"] > end_below
+            (track["log_odds"] > end_below or is_missed)
             and horizon[0] <= x <= horizon[2]
             and horizon[1] <= y <= horizon[3]
-            and not _is_adrift(track, step - crossing, _ENDED_PAST * cell_size)
+            and not _is_gone(track, step - crossing, cell_size)
             and (lost > 0 or listed == 0)  # listed tracks come first, so these counts are final
         )
 
     scratch = np.zeros((5, 4))
     for k in range(listed, len(tracks)):
         for other in range(k):
-            if alive[k] and alive[other] and _are_one(tracks[k], tracks[other], scratch):
+            if alive[k] and alive[other] and _are_one(tracks[k], tracks[other], cell_size, scratch):
                 older, younger = (k, other) if is_older(tracks[k], tracks[other]) else (other, k)
                 keeper = tracks[older]
                 if keeper["log_odds"] < min(tracks[younger]["log_odds"], _SURE):
@@ -117,7 +143,7 @@ def cull(
 
     for k in range(listed, len(tracks)):
         heir = tracks[k]
-        new = lost > 0 or step - heir["born"] < _ESTABLISHED
+        new = lost > 0 or step - heir["born"] < _NEW
         if alive[k] and new and heir["log_odds"] > _SURE and heir["sightings"] >= _CONFIRMED:
             owner = _nearest_lost(tracks, alive, heir, step, cell_size, stride)
             if owner >= 0:
@@ -133,10 +159,13 @@ def cull(
 
 
 @helper
-def _are_one(a: Record, b: Record, scratch: Floats) -> bool:
-    established = min(a["seen"] - a["born"], b["seen"] - b["born"]) >= _ESTABLISHED
-    limit = _SAME_WHEN_ESTABLISHED if established else _SAME_WHEN_NEW
-    return separation(a, b, limit, scratch) < limit
+def _are_one(a: Record, b: Record, cell_size: float, scratch: Floats) -> bool:
+    age = min(a["seen"] - a["born"], b["seen"] - b["born"])
+    limit = _SAME_WHEN_ESTABLISHED if age >= _ESTABLISHED else _SAME_WHEN_NEW
+    dx, dy = a["mean"][0] - b["mean"][0], a["mean"][1] - b["mean"][1]
+    # Many points make two parts of one object seem to differ, however close they lie.
+    overlap = age < _NEW and dx * dx + dy * dy < cell_size**2
+    return overlap or separation(a, b, limit, scratch) < limit
 
 
 @helper
@@ -167,6 +196,7 @@ def _nearest_lost(
             reach += stride * (step - track["seen"])
         else:
             lost = alive[k] and track["seen"] < heir["born"] and track["sightings"] >= _CONFIRMED
+            reach = min(reach, _ENDED_PAST * cell_size) + 0.5 * stride * (track["log_odds"] < 0.0)
         dx, dy = heir["mean"][0] - track["mean"][0], heir["mean"][1] - track["mean"][1]
         if lost and math.hypot(dx, dy) < least * reach:
             best, least = k, math.hypot(dx, dy) / reach
@@ -199,7 +229,25 @@ def reportable(
             for j in range(4):
                 covariances[count, i, j] = track["covariance"][i, j]
         count += 1
+    if count and not is_listed(tracks[0]):
+        _allow_for_neighbours(means[:count], covariances[:count], cell_size)
     return ids[:count], means[:count], covariances[:count], existence[:count]
+
+
+@helper
+def _allow_for_neighbours(means: Floats, covariances: Floats, cell_size: float) -> None:
+    """Widen each position towards the close tracks whose points it may have been taking."""
+    reach = (_MIXING_REACH * cell_size) ** 2
+    for k in range(len(means)):
+        for other in range(k):
+            dx, dy = means[k, 0] - means[other, 0], means[k, 1] - means[other, 1]
+            if dx * dx + dy * dy < 9.0 * reach:
+                chance = _MIXING * math.exp(-0.5 * (dx * dx + dy * dy) / reach)
+                for each in (k, other):
+                    covariances[each, 0, 0] += chance * dx * dx
+                    covariances[each, 1, 1] += chance * dy * dy
+                    covariances[each, 0, 1] += chance * dx * dy
+                    covariances[each, 1, 0] = covariances[each, 0, 1]
 
 
 @kernel
@@ -210,5 +258,6 @@ def confirmed(tracks: Records) -> Records:
     for k in range(len(tracks)):
         if tracks[k]["log_odds"] > 0.0 and is_listed(tracks[k]) == is_listed(tracks[0]):
             offers[count] = tracks[k]
+            offers[count]["agility"] = offers[count]["drift"][0] = offers[count]["drift"][1] = 0.0
             count += 1
     return offers[:count]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dep_ros.base.limits import MAX_COORDINATE, MAX_LOG_EVIDENCE, MAX_TRACK_ID
+from dep_ros.base.limits import MAX_COORDINATE, MAX_LOG_EVIDENCE, MAX_PRECISION, MAX_TRACK_ID
 from dep_ros.inference.gaussian import (
     Five,
     eigen,
@@ -17,6 +17,7 @@ from dep_ros.inference.gaussian import (
     unpack,
 )
 from dep_ros.inference.jit import helper, kernel
+from dep_ros.inference.points.speeds import speed_factor
 from dep_ros.inference.records import SITE, Record, Records, find, is_flat, is_listed
 
 _FLAT = (0.0, 0.0, 0.0, 0.0, 0.0)
@@ -34,12 +35,12 @@ def update_sites(
 
     Sites may have negative precision, and several together can leave a cavity improper. So no
     eigenvalue, relative to the prior's precision, goes below `floor`. `damping` is the share
-    that is kept of the last round's site.
+    that is kept of the last round's site, where this round's is not exact.
     """
     shaped = 0
     for view in views:
         hx, hy, jxx, jxy, jyy = _FLAT if view["hopeless"] else _divide(view, floor, max_precision)
-        if view["has_site"] and not view["hopeless"]:
+        if view["has_site"] and not view["hopeless"] and not view["exact"]:
             old, new = view["site"], 1.0 - damping
             hx, hy = new * hx + damping * old[0], new * hy + damping * old[1]
             jxx, jxy = new * jxx + damping * old[2], new * jxy + damping * old[3]
@@ -136,6 +137,16 @@ def _encode(view: Record, site: Record) -> None:
     site["log_scale"] = view["log_evidence"] - log_integral + at_anchor
     site["hx"], site["hy"] = hx - jxx * dx - jxy * dy, hy - jxy * dx - jyy * dy
     site["jxx"], site["jxy"], site["jyy"] = jxx, jxy, jyy
+    if view["measured"][2] > 0.0:
+        # The speed along the ray, once the factor on position has had its say.
+        mean, variance, with_x, with_y = view["along"]
+        bx, by = cxx * with_x + cxy * with_y, cxy * with_x + cyy * with_y
+        mean += bx * (pxx * hx + pxy * hy) + by * (pxy * hx + pyy * hy)
+        variance += quadratic(pxx, pxy, pyy, bx, by) - bx * with_x - by * with_y
+        site["speed"], site["js"] = speed_factor(view, mean, variance)
+        site["bearing"], widening = view["bearing"], 1.0 + site["js"] * variance
+        misfit = site["js"] * (site["speed"] - mean) ** 2 / widening
+        site["log_scale"] += 0.5 * (misfit + math.log(widening))
 
 
 @kernel
@@ -154,6 +165,9 @@ def are_sound(sites: Records, shaped: int, period: float, max_precision: float) 
             and abs(site["x"]) + abs(site["y"]) <= 2 * MAX_COORDINATE
             and abs(site["hx"]) + abs(site["hy"]) <= max_pull
             and abs(site["jxx"]) + abs(site["jxy"]) + abs(site["jyy"]) <= 2 * max_precision
+            and abs(site["bearing"]) <= math.tau
+            and abs(site["speed"]) <= 2 * MAX_COORDINATE
+            and 0.0 <= site["js"] <= MAX_PRECISION
         ):
             return False
     return 0 <= shaped <= len(sites)

@@ -17,11 +17,20 @@ VIEW = np.dtype(
         ("weight", np.float64),  # chance that it exists and gave points: its claim against others
         ("hopeless", np.bool_),  # too faint to be worth more rounds
         ("tilted", np.float64, (5,)),  # given that it gave points; the mean is less the cavity's
+        ("exact", np.bool_),  # `tilted` came with no sampling
         ("log_evidence", np.float64),  # log Z
         ("visible", np.float64),  # in_view · responsive, after this scan
         ("points", np.float64),  # how many it is expected to have given, if visible
         ("has_site", np.bool_),
         ("site", np.float64, (5,)),  # (hx, hy, Jxx, Jxy, Jyy) about the cavity's mean
+        # Only for a radar with Doppler.
+        ("bearing", np.float64),  # of the cavity's mean, from the radar
+        ("along", np.float64, (4,)),  # speed that way: mean, variance, covariances with x and y
+        ("pace", np.float64),  # speed in any direction
+        ("blur", np.float64),  # variance of a point's speed
+        ("measured", np.float64, (3,)),  # its points' speed, that's variance, and the chance of any
+        ("wrap", np.float64),
+        ("suspect", np.bool_),  # it may be another track's ghost
     ],
     align=True,
 )

@@ -6,12 +6,12 @@ import numpy as np
 
 from dep_ros.inference.gaussian import position_at, probability, square_root, store, unpack
 from dep_ros.inference.jit import helper, kernel
+from dep_ros.inference.points.reach import Sector, share_reached
 from dep_ros.inference.points.views import VIEW
 from dep_ros.inference.records import Floats, Record, Records, find, is_listed
 
 # A coverage in plain numbers: the region's (xmin, ymin, xmax, ymax); the sensor's (x, y), least
 # and greatest range, first bearing and span; and the nearest return in equal slices of the span.
-Sector = tuple[float, float, float, float, float, float]
 Field = tuple[tuple[float, float, float, float], Sector, Floats]
 
 # Real sensors miss an object in runs, for reasons that no coverage shows. So whether a track
@@ -31,6 +31,7 @@ def look(
     cavity: Records,
     lag: float,
     field: Field,
+    reach: Floats,
     models: Floats,
     last_scan: Records,
     last_round: Records,
@@ -59,6 +60,7 @@ def look(
             if view["in_view"] == 0.0:
                 continue
             view["responsive"] = _responsiveness(last_scan, track["id"])
+            view["responsive"] *= share_reached(reach, view, field[1])
             view["weight"] = view["in_view"] * view["responsive"] * probability(view["log_odds"])
         if is_listed(view):  # in the paper's model, a listed object always competes in full
             view["weight"] = view["in_view"]

@@ -13,16 +13,17 @@ from dep_ros.inference.points.births import Lattice
 from dep_ros.inference.points.iteration import Tuning
 from dep_ros.inference.points.motion import predict
 from dep_ros.inference.points.sites import any_within, are_sound
-from dep_ros.inference.records import NO_TRACKS, SITE, TRACK, Records
+from dep_ros.inference.records import NO_TRACKS, SITE, TRACK, Floats, Records
 from dep_ros.tracking.estimate import Estimate
-from dep_ros.tracking.message import WIRE_VERSION, SiteBlock, SiteMessage
+from dep_ros.tracking.integrity.point_sightings import sightings
+from dep_ros.tracking.message import DOPPLER_WIRE_VERSION, WIRE_VERSION, SiteBlock, SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.scan import Box
 
 _predict, _update, _cull = pinned(predict), pinned(lifecycle.update), pinned(lifecycle.cull)
 _confirmed, _reportable = pinned(lifecycle.confirmed), pinned(lifecycle.reportable)
 _sites_are_sound, _offers_are_sound = pinned(are_sound), pinned(repair.are_sound)
-_lacks_any = pinned(repair.lacks_any)
+_lacks_any, _sightings = pinned(repair.lacks_any), pinned(sightings)
 
 _GRID_IN_NOISE_STDS = 6.0
 _BIRTHS_A_CELL_A_STEP = 5e-5
@@ -38,10 +39,12 @@ _LEAST_DOUBT, _DOUBT_OVER_ENDS = 0.05, 2.5
 class PointsModel(Model):
     """An object is a round cloud of points."""
 
-    wire_version, site_type, no_tracks = WIRE_VERSION, SITE, NO_TRACKS
+    site_type, no_tracks = SITE, NO_TRACKS
+    readable_versions = WIRE_VERSION, DOPPLER_WIRE_VERSION
 
     def __init__(self, settings: NodeSettings) -> None:
         super().__init__(settings)
+        self.wire_version = DOPPLER_WIRE_VERSION if settings.sensor.doppler else WIRE_VERSION
         births, motion, period = settings.births, settings.motion, settings.period
         self.grid_size = _GRID_IN_NOISE_STDS * settings.sensor.noise_std  # for gating
         cell_area = self.cell_size**2
@@ -59,9 +62,8 @@ class PointsModel(Model):
 
         sampler = settings.sampler
         guard = (_FLOOR, _DAMPING) if sampler.site_update == "guarded" else (-math.inf, 0.0)
-        self.tuning = Tuning(
-            sampler.sweeps, sampler.burn_in, *guard, self.end_below - _MARGIN, self.max_precision
-        )
+        faint = self.end_below - _MARGIN, self.end_below
+        self.tuning = Tuning(sampler.sweeps, sampler.burn_in, *guard, *faint, self.max_precision)
 
     def predict(self, tracks: Records, seconds: float | None = None) -> Records:
         """The tracks some seconds later; by default, a period."""
@@ -104,6 +106,9 @@ class PointsModel(Model):
 
     def adopt(self, tracks: Records, offers: Records, welcome: Records) -> Records:
         return repair.adopt(tracks, offers, welcome)
+
+    def sightings(self, sites: Records, tracks: Records) -> Floats:
+        return _sightings(sites, self.cell_size)
 
     def sure_after(self, steps: int) -> float:
         """The existence that a well-held track keeps through some steps without a scan."""

@@ -1,24 +1,25 @@
 """From a scan's points to its sites, by the Gibbs sampler."""
 
+import math
 import random
 from dataclasses import dataclass
 
-import numpy as np
-
 from dep_ros.base.health import Health
 from dep_ros.inference.jit import pinned
-from dep_ros.inference.points import births, hot_spots, lifecycle
+from dep_ros.inference.points import births, hot_spots, lifecycle, reach
 from dep_ros.inference.points.gating import NO_EDGES, build_grid
 from dep_ros.inference.points.iteration import Likelihood, iterate
 from dep_ros.inference.points.views import NO_VIEWS
 from dep_ros.inference.records import NO_SITES, SITE, Records, join
 from dep_ros.tracking.observer import Observation, Observer
 from dep_ros.tracking.points.coverage import field_of
+from dep_ros.tracking.points.marks import Marks
 from dep_ros.tracking.points.model import PointsModel
 from dep_ros.tracking.points.rates import Rates
 from dep_ros.tracking.scan import Coverage, Scan
 
 _iterate, _build_grid = pinned(iterate), pinned(build_grid)
+_learn_reach = pinned(reach.learn_reach)
 _wants_births, _learn_hot_spots = pinned(lifecycle.wants_births), pinned(hot_spots.learn)
 
 
@@ -39,6 +40,8 @@ class PointsObserver(Observer[Sampling]):
         super().__init__(settings, health)
         self._model = model
         self._rates = Rates(settings, model.cell_size, health)
+        self._reach = reach.blank_reach()
+        self._marks = Marks(settings)
         self._hot_spots = hot_spots.NO_HOT_SPOTS  # the paper's case keeps the paper's model
         if settings.objects is None:
             self._hot_spots = hot_spots.blank_hot_spots(settings.sensor.noise_std)
@@ -49,7 +52,8 @@ class PointsObserver(Observer[Sampling]):
         self._field = field_of(self._coverage)
 
     def _prepare(self, scan: Scan, step: int, lag: float) -> Sampling:
-        points = np.array(scan.points, np.float64, order="C").reshape(-1, 2)
+        clutter, one_point_each = self._rates.clutter(scan), self._rates.one_point_each(scan)
+        points, radar = self._marks.mark(scan, clutter, one_point_each)
         if scan.coverage is not self._coverage:
             self._coverage, self._field = scan.coverage, field_of(scan.coverage)
         likelihood = Likelihood(
@@ -57,23 +61,27 @@ class PointsObserver(Observer[Sampling]):
             lag,
             _build_grid(points, self._model.grid_size),
             self._field,
-            self._rates.clutter(scan),
+            self._reach,
+            clutter,
             self._hot_spots,
             self._rates.models,
-            self._rates.one_point_each,
+            one_point_each,
+            radar,
         )
         return Sampling(likelihood, NO_VIEWS, NO_EDGES)
 
     def _learn(self, observation: Observation[Sampling]) -> None:
         work = observation.work
-        self._rates.learn(observation.scan, work.views)
-        self._rates.compare_models(work.views, work.edges)
-        self._last_views = work.views
+        scan, views, edges = work.likelihood, work.views, work.edges
+        sure = max(self._model.sure_after(scan.step - self._learned_step), 0.5)
+        log_odds = math.log(sure / (1.0 - sure))
+        self._learned_step, self._last_views = scan.step, views
+        self._rates.learn(observation.scan, views, log_odds)
+        self._rates.compare_models(observation.scan, views, edges, log_odds)
+        self._marks.learn(scan, views, edges)
         if len(self._hot_spots.knots):
-            scan = work.likelihood
-            sure = self._model.sure_after(scan.step - self._learned_step)
-            _learn_hot_spots(self._hot_spots, scan.grid[0], work.views, scan.clutter, sure)
-            self._learned_step = scan.step
+            _learn_hot_spots(self._hot_spots, scan.grid[0], views, scan.clutter, sure)
+            _learn_reach(self._reach, views, scan.field[1])
 
     def _sites(
         self,
@@ -81,13 +89,14 @@ class PointsObserver(Observer[Sampling]):
         prior: Records,
         others: list[Records],
         last: Records | None,
-    ) -> tuple[Records, int]:
+    ) -> tuple[Records, int] | None:
         model, settings, work = self._model, self._settings, own.work
         named = self._propose(prior, others, work.likelihood) if last is None else last
         sites, shaped, work.views, work.edges = _iterate(
             prior,
             join([*others, named], SITE),
             len(named),
+            last is not None,
             max(len(others) + 1, len(settings.nodes)),
             work.likelihood,
             self._last_views,
@@ -96,7 +105,7 @@ class PointsObserver(Observer[Sampling]):
             model.tuning,
             self._random.getrandbits(62),
         )
-        return sites, shaped
+        return None if shaped < 0 else (sites, shaped)
 
     def _propose(self, prior: Records, others: list[Records], scan: Likelihood) -> Records:
         """Candidates for the points that neither the tracks nor others' candidates explain."""

@@ -18,11 +18,16 @@ _ESTABLISHED_LOG_ODDS = 2.0
 # Before any data: two objects' worth of one point each, and one false point.
 _PRIOR_RATE, _PRIOR_OBJECTS, _PRIOR_CLUTTER = 1.0, 2.0, 1.0
 _LEAST_RATE = 0.2
-# Up to this rate a sensor may be a detector. A given rate that low makes it likely, in log odds.
+# Up to this rate a sensor may be a detector. It starts with these log odds of being one:
+# under the Poisson model one track takes two close objects' points, and so proves that model right.
 _DETECTOR_RATE, _DETECTOR_PRIOR = 1.1, 5.0
+_LAPSES = 0.4  # the share of scans in which a detector may split or double an object
+_MANY = 3.5  # points, which no such lapse gives
 _CLIP = 3.0  # the most that one track in one scan adds to those log odds
 # False points a birth cell. With none, any stray point would be a certain object.
 _LEAST_CLUTTER_GIVEN, _LEAST_CLUTTER_LEARNED = 1e-6, 2e-4
+_TOUCHING = 2.0  # noise deviations
+_MOST_DETECTIONS = 200  # a scan
 _LEAST_EXTENT = 10.0  # cells
 _SUSPICIOUS = 30.0  # times the observed density
 _CHECK_EVERY = 10  # scans
@@ -38,7 +43,8 @@ class Rates:
         self._extent = np.array([math.inf, math.inf, -math.inf, -math.inf])
         self._scans = 0
         self._is_listed = settings.objects is not None  # the paper's case keeps the paper's model
-        self._detector_log_odds = 0.0 if self._sensor.object_rate is None else _DETECTOR_PRIOR
+        self._detector_log_odds = _DETECTOR_PRIOR
+        self._is_presumed = self._sensor.object_rate is None  # until a track has tested it
         self.is_learning = None in (self._sensor.object_rate, self._sensor.clutter_density)
 
         def own(value: float | dict[str, float] | None) -> float | None:
@@ -68,13 +74,16 @@ class Rates:
             density = (self._false_points + len(scan.points)) / self._area_of(scan)
         return max(density, _LEAST_CLUTTER_LEARNED / cell_area)
 
-    def learn(self, scan: Scan, views: Records) -> None:
-        """Take in how a scan's points were shared out in its last round."""
+    def learn(self, scan: Scan, views: Records, sure: float = _ESTABLISHED_LOG_ODDS) -> None:
+        """Take in how a scan's points were shared out in its last round.
+
+        `sure` is the log odds that a well-held track keeps from one of these scans to the next.
+        """
         given_rate, given_clutter = self._sensor.object_rate, self._sensor.clutter_density
         self._scans += 1
         if not self.is_learning and self._scans % _CHECK_EVERY:
             return
-        explained, points, objects = tally(views, _ESTABLISHED_LOG_ODDS)
+        explained, points, objects = tally(views, min(sure, _ESTABLISHED_LOG_ODDS))
         self._false_points = _MEMORY * self._false_points + max(len(scan.points) - explained, 0.0)
         self._area = _MEMORY * self._area + self._area_of(scan)
         if given_rate is None and objects:
@@ -87,19 +96,26 @@ class Rates:
         elif self._scans % _CHECK_EVERY == 0:
             self._check(given_clutter)
 
-    @property
-    def one_point_each(self) -> bool:
+    def one_point_each(self, scan: Scan) -> bool:
         """Whether the sensor acts as a detector, with at most one point an object."""
+        if _is_declared(scan):
+            return True
+        if self._is_presumed and _has_clusters(scan, _TOUCHING * self._sensor.noise_std):
+            self._is_presumed, self._detector_log_odds = False, 0.0
         return self._may_be_detector() and self._detector_log_odds > 0.0
 
-    def compare_models(self, views: Records, edges: Records) -> None:
+    def compare_models(self, scan: Scan, views: Records, edges: Records, sure: float) -> None:
         """Weigh one point an object against a Poisson number, by how each explains a scan."""
-        if self._may_be_detector():
+        if self._may_be_detector() and not _is_declared(scan):
             single, poisson = views.copy(), views.copy()
+            edges = edges.copy()
             weigh_detections(single, edges)
             weigh(poisson, edges)
-            gains = np.clip(single["log_evidence"] - poisson["log_evidence"], -_CLIP, _CLIP)
-            gain = float(gains[views["log_odds"] > _ESTABLISHED_LOG_ODDS].sum())
+            gains = np.minimum(single["log_evidence"] - poisson["log_evidence"], _CLIP)
+            gains = np.log(_LAPSES + (1.0 - _LAPSES) * np.exp(gains))
+            gains[poisson["points"] > _MANY] = -_CLIP
+            gain = float(gains[views["log_odds"] > min(sure, _ESTABLISHED_LOG_ODDS)].sum())
+            self._is_presumed &= gain == 0.0
             self._detector_log_odds = _MEMORY * self._detector_log_odds + gain
 
     def _may_be_detector(self) -> bool:
@@ -129,3 +145,16 @@ class Rates:
             sides = np.maximum(self._extent[2:] - self._extent[:2], _LEAST_EXTENT * self._cell_size)
             area = min(area, float(sides.prod()))
         return max(area, self._cell_size**2)
+
+
+def _is_declared(scan: Scan) -> bool:
+    return scan.readings is not None and scan.readings.from_detector
+
+
+def _has_clusters(scan: Scan, radius: float) -> bool:
+    """Whether a scan is of surfaces, or has three points together, as a detector's seldom does."""
+    points = scan.points
+    if scan.coverage.clear_ranges is not None or len(points) > _MOST_DETECTIONS:
+        return True
+    touching = ((points[:, None] - points) ** 2).sum(axis=2) < radius**2
+    return bool(touching.sum(axis=1).max(initial=0) >= 3)
