@@ -11,7 +11,8 @@ unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPL
 endif
 
 PACKAGE_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py msg \
-	$(wildcard cmake/* msg/*.msg requirements/python.txt requirements/kilted* requirements/jazzy*)
+	$(wildcard cmake/* msg/*.msg standard_msgs/* standard_msgs/*/msg/*) \
+	$(wildcard requirements/python.txt requirements/kilted* requirements/jazzy*)
 KERNELS := $(shell find dep_ros/inference dep_ros/sensing dep_ros/tracking -name "*.py")
 
 .PHONY: demo test lint setup bench-extra clean
@@ -22,10 +23,10 @@ KERNELS := $(shell find dep_ros/inference dep_ros/sensing dep_ros/tracking -name
 demo: $(DONE)/package
 	$(BIN)/dep-ros demo $(SCENARIO)
 
-test: setup $(DONE)/test
+test: setup $(DONE)/test $(DONE)/view
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
 
-lint: $(DONE)/package $(DONE)/lint
+lint: $(DONE)/package $(DONE)/lint $(DONE)/view
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -44,7 +45,7 @@ $(DONE)/venv:
 	@mkdir -p $(DONE) && touch $@
 
 $(DONE)/package: $(DONE)/venv $(PACKAGE_INPUTS)
-	@echo "Installing into .venv and building the messages. This takes a minute or two."
+	@echo "Installing into .venv and building the messages. This takes a few minutes."
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
@@ -53,6 +54,6 @@ $(DONE)/kernels: $(DONE)/package $(KERNELS)
 	$(BIN)/python -c 'from dep_ros.ros.node.kernels import load_every_kernel; load_every_kernel()'
 	@touch $@
 
-$(DONE)/test $(DONE)/lint $(DONE)/bench: $(DONE)/%: requirements/%.txt $(DONE)/venv
+$(DONE)/test $(DONE)/lint $(DONE)/bench $(DONE)/view: $(DONE)/%: requirements/%.txt $(DONE)/venv
 	$(BIN)/python -m pip install --quiet --requirement $<
 	@touch $@

@@ -17,16 +17,16 @@ ROOT = Path(__file__).resolve().parent
 SITE_PACKAGES = Path("lib", f"python3.{sys.version_info[1]}", "site-packages")
 
 # What the wheel takes from CMake's install: the generated Python, and files beside the ROS wheels'.
-GENERATED = ("msg/*.py", "*.so")
+GENERATED = ("*/msg/*.py", "*/*.so", "*_msgs/__init__.py")
 PREFIX_FILES = (
     "lib/*.so",
     "lib/dep_ros/*",
     "share/ament_index/resource_index/packages/*",
     "share/ament_index/resource_index/rosidl_interfaces/*",
-    "share/dep_ros/package.xml",
+    "share/*/package.xml",
     "share/dep_ros/config/*",
     "share/dep_ros/launch/*.py",
-    "share/dep_ros/msg/*",
+    "share/*/msg/*",
 )
 # Only the installer knows the user's Python, and it writes that into bin/ alone.
 FORWARD_TO_BIN = '#!/bin/sh\nexec "$(dirname "$0")/../../bin/$(basename "$0")" "$@"\n'
@@ -42,18 +42,24 @@ def wheels_exist() -> bool:
     )
 
 
-def ros_is_sourced() -> bool:
-    """Whether the shell has a ROS installation, whose libraries the wheels would shadow."""
+def is_sourced(package: str) -> bool:
+    """Whether the shell has this package from a ROS installation, which ours would shadow."""
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
     return any(
-        Path(prefix, "share", "rclpy").is_dir() and not Path(prefix, "pyvenv.cfg").exists()
+        Path(prefix, "share", package).is_dir() and not Path(prefix, "pyvenv.cfg").exists()
         for prefix in filter(None, prefixes)
     )
 
 
+def standard_packages() -> list[str]:
+    """The packages of standard_msgs/ to build: those that neither the wheels nor the shell has."""
+    names = sorted(folder.parent.name for folder in ROOT.glob("standard_msgs/*/msg"))
+    return [name for name in names if WHEELS is not None and not is_sourced(name)]
+
+
 def choose_wheels() -> str | None:
     """The ROS distribution whose wheels to use, if any."""
-    default = "kilted" if wheels_exist() and not ros_is_sourced() else "none"
+    default = "kilted" if wheels_exist() and not is_sourced("rclpy") else "none"
     choice = os.environ.get("DEP_ROS_WHEELS") or default
     if choice not in ("kilted", "jazzy", "none"):
         sys.exit(f"DEP_ROS_WHEELS is {choice!r}. Set it to kilted, jazzy or none.")
@@ -67,8 +73,8 @@ def requirements(name: str | None) -> list[str]:
     return [line for line in lines if line and not line.startswith("#")]
 
 
-def run_cmake(stage: Path) -> None:
-    """Build the CMake project against the ROS wheels, and install it under `stage`."""
+def run_cmake(source: Path, stage: Path, *definitions: str) -> None:
+    """Build a CMake project against the ROS wheels, and install it under `stage`."""
     import ament_package
 
     if not shutil.which(os.environ.get("CXX", "c++").split()[0]):
@@ -94,14 +100,25 @@ def run_cmake(stage: Path) -> None:
         f"-DCMAKE_INSTALL_PREFIX={stage}",
         f"-DPYTHON_INSTALL_DIR={SITE_PACKAGES}",
         f"-DPython3_EXECUTABLE={sys.executable}",
+        *definitions,
     ]
     with tempfile.TemporaryDirectory() as folder:
         for arguments in (
-            ["-S", str(ROOT), "-B", folder, *options],
+            ["-S", str(source), "-B", folder, *options],
             ["--build", folder, "--target", "install"],
         ):
             if subprocess.run(["cmake", *arguments], env=environment).returncode:
                 raise ExecError("The ROS messages did not build; CMake's reason is above.")
+
+
+def build_standard_package(name: str, stage: Path) -> None:
+    templates = ROOT / "standard_msgs"
+    with tempfile.TemporaryDirectory() as folder:
+        source = shutil.copytree(templates / name, Path(folder, name))
+        shutil.copy(templates / "CMakeLists.txt", source)
+        manifest = (templates / "package.xml.in").read_text().replace("@PACKAGE@", name)
+        (source / "package.xml").write_text(manifest)
+        run_cmake(source, stage, f"-DPACKAGE={name}", f"-DDEP_ROS={ROOT}")
 
 
 class BuildMessages(Command):
@@ -122,19 +139,23 @@ class BuildMessages(Command):
             return
         stage = Path(self.build_temp, "prefix").resolve()
         shutil.rmtree(stage, ignore_errors=True)
-        run_cmake(stage)
+        run_cmake(ROOT, stage)
+        for name in standard_packages():
+            build_standard_package(name, stage)
         for program in stage.glob("lib/dep_ros/*"):
             program.write_text(FORWARD_TO_BIN)
 
-        staged_package = stage / SITE_PACKAGES / "dep_ros"
-        generated = [file for pattern in GENERATED for file in staged_package.glob(pattern)]
+        staged = stage / SITE_PACKAGES
+        generated = [file for pattern in GENERATED for file in staged.glob(pattern)]
         data = [file for pattern in PREFIX_FILES for file in stage.glob(pattern)]
         if self.editable_mode:
             # The checkout stays clean: the package finds these through its extended __path__.
             data += generated
         else:
             for file in generated:
-                shutil.copy2(file, package / file.relative_to(staged_package))
+                copy = Path(self.build_lib, file.relative_to(staged))
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy2(file, copy)
         self.distribution.data_files = [
             (str(file.parent.relative_to(stage)), [str(file)]) for file in data
         ]
@@ -162,7 +183,7 @@ setup(
     package_dir={"": "."},  # an editable install is then a plain path, which __path__ can extend
     package_data={"": ["*.css", "*.html", "*.js"]},
     install_requires=requirements("python") + requirements(WHEELS),
-    extras_require={extra: requirements(extra) for extra in ("bench", "test")},
+    extras_require={extra: requirements(extra) for extra in ("bench", "test", "view")},
     setup_requires=requirements(WHEELS and f"{WHEELS}-build"),
     distclass=RosDistribution,
     cmdclass={"build": Build, "build_messages": BuildMessages},

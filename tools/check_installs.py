@@ -122,6 +122,7 @@ def check_live(trial: Trial, prefix: Path) -> None:
 def check_pip_install(trial: Trial, source: object) -> None:
     trial.pip("install", source)
     shutil.rmtree(trial.clone)
+    trial.run("python", "-c", "import radar_msgs.msg, tf2_msgs.msg, vision_msgs.msg")
     check_live(trial, trial.venv)
 
 

@@ -1,6 +1,7 @@
 """dep-ros run"""
 
 import sys
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,7 @@ import typer
 
 from dep_ros.base.errors import InputError
 from dep_ros.cli.live import MethodOption, load_live_network, node_failures, require_ros
+from dep_ros.cli.view import ViewOption, ViewToOption, viewer_for
 
 # `--only a b` and `--ros-args ...` take any number of words, which the parser hands over untouched.
 RUN_SETTINGS = {"allow_extra_args": True, "ignore_unknown_options": True}
@@ -26,6 +28,8 @@ def run(
         bool,
         typer.Option("--watch", help="Follow changes to the file's sensors and links as they run."),
     ] = False,
+    view: ViewOption = False,
+    view_to: ViewToOption = None,
 ) -> None:
     """Run live nodes on your own topics, until Ctrl-C.
 
@@ -36,21 +40,30 @@ def run(
     from dep_ros.ros.launching.processes import NodeError, NodeProcesses
     from dep_ros.ros.launching.share import share_of
     from dep_ros.ros.launching.watching import Watcher
+    from dep_ros.viewer.courier import Sight
 
     names, ros_args = _split_words(only or [], context.args)
     load = partial(load_live_network, network, method)
-    nodes = share_of(load(), names)
+    loaded = load()
+    nodes, viewer = share_of(loaded, names), viewer_for(loaded, view, view_to)
     require_ros()
-    with node_failures(), stop_requests() as stop, NodeProcesses(nodes, ros_args) as processes:
+    with (
+        node_failures(),
+        stop_requests() as stop,
+        viewer or nullcontext(),
+        NodeProcesses(nodes, ros_args, viewed=viewer is not None) as processes,
+    ):
         watcher = Watcher(network, load, names, nodes, processes)
         while not stop.is_set():
             for news in watcher.look() if watch else ():
                 print(news, file=sys.stderr)
-            for _, item in processes.listen(0.2):
+            for name, item in processes.listen(0.2):
                 if isinstance(item, NodeError):
                     if not processes.running:
                         raise item
                     print(f"warning: {item} The others carry on.", file=sys.stderr)
+                elif viewer is not None and isinstance(item, Sight):
+                    viewer.show(name, item)
 
 
 def _split_words(only: list[str], words: list[str]) -> tuple[list[str], list[str]]:
@@ -60,7 +73,7 @@ def _split_words(only: list[str], words: list[str]) -> tuple[list[str], list[str
         if word.startswith("-") or not only:
             raise InputError(
                 f"`run` doesn't take {word!r}. It takes a network file, --only NAME ..., "
-                "--method NAME, --watch and, last, --ros-args ..."
+                "--method NAME, --watch, --view, --view-to FILE and, last, --ros-args ..."
             )
     names = [name for word in only + words[:end] for name in word.replace(",", " ").split()]
     if only and not names:

@@ -34,7 +34,7 @@ class Screen:
         settings = model.settings
         self._roster = frozenset(settings.nodes)
         self._guests: dict[str, int] = {}  # the node's count of steps when each was last heard of
-        self._versions = getattr(model, "readable_versions", (model.wire_version,))
+        self._versions = model.readable_versions
         self._setup = settings.frame, settings.period, model.cell_size
 
     @property

@@ -26,6 +26,7 @@ _SKEW_ADVICE = "Synchronise the clocks, or set `stamps: arrival` on the sensor t
 _LAG_ADVICE = "A computer is overloaded, or a link or a process stalled."
 # A neighbour that was in step this many seconds ago has fallen behind; its clock is not to blame.
 _LONGEST_LAG = 30.0
+_STEPS_TO_FIND_THE_CLOCK = 2
 _STEPS_TO_RECOVER = 3  # after a gap, until the tracks are reported again
 _LOAD_ADVICE = "Lengthen `period`, or lower `rounds` or `sampler.sweeps`, if this goes on."
 
@@ -51,6 +52,7 @@ class Tracker:
         self._now = self._deadline = -math.inf
         self._began = self._nominal_start = -math.inf  # of the open step
         self._missed = 0  # its rounds that were not answered in time
+        self._first_step = 0  # of these rounds
         self._heard_step = 0  # of the last message in step with this node
         self._in_step_at: dict[str, float] = {}  # when each neighbour last was
         self._doubts_a_backlog = False
@@ -324,7 +326,7 @@ class Tracker:
 
     def _start(self, step: int) -> Rounds:
         self._rounds = Rounds(self._model, self._links, self._observer, self.health, step)
-        self._heard_step = step
+        self._heard_step = self._first_step = step
         return self._rounds
 
     def _jump(self, seconds: float) -> None:
@@ -341,6 +343,10 @@ class Tracker:
         if self._rounds is not None and not -period <= now - before <= LONGEST_GAP * period:
             if before == 0.0:  # simulated time is 0 until its first tick
                 self.reset()
+            elif self._rounds.step <= self._first_step + _STEPS_TO_FIND_THE_CLOCK and now < before:
+                # `ros2 bag play --delay` runs its clock, and sets it back as it starts to play.
+                self._clock.set(self._clock.time(before), now)
+                self._deadline = self._began = self._nominal_start = now
             else:
                 self._jump(now - before)
 

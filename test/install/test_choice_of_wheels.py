@@ -26,7 +26,7 @@ def ros_requirements(monkeypatch):
             patch.setattr(platform, "machine", lambda: machine)
             patch.setattr(platform, "libc_ver", lambda: libc)
             patch.setattr(sys, "version_info", python)
-            runpy.run_path(str(SETUP))
+            run.standard_packages = runpy.run_path(str(SETUP))["standard_packages"]()
         assert any(name.startswith("numba") for name in declared["install_requires"])
         names = declared["install_requires"] + declared["setup_requires"]
         return [name for name in names if name.startswith("ros-")]
@@ -65,3 +65,16 @@ def test_a_sourced_ros_is_left_alone(ros_requirements, monkeypatch, tmp_path):
     # The wheels' own prefix is no ROS installation.
     (tmp_path / "pyvenv.cfg").touch()
     assert ros_requirements() != []
+
+
+def test_standard_messages_are_built_only_beside_the_wheels_and_shadow_nothing(
+    ros_requirements, monkeypatch, tmp_path
+):
+    ros_requirements()
+    assert ros_requirements.standard_packages == ["radar_msgs", "tf2_msgs", "vision_msgs"]
+    ros_requirements(machine="aarch64")
+    assert ros_requirements.standard_packages == []
+    (tmp_path / "share" / "vision_msgs").mkdir(parents=True)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    ros_requirements()
+    assert ros_requirements.standard_packages == ["radar_msgs", "tf2_msgs"]

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[2]
-DISTRIBUTION_OF = {"yaml": "pyyaml", "pydantic_core": "pydantic"}
+DISTRIBUTION_OF = {"yaml": "pyyaml", "pydantic_core": "pydantic", "rerun": "rerun-sdk"}
 
 
 def imported_packages():
@@ -30,7 +30,8 @@ def test_every_import_is_declared_and_every_library_is_imported():
     manifest = ElementTree.parse(ROOT / "package.xml").getroot()
     from_ros = {entry.text for entry in manifest if entry.tag in ("depend", "exec_depend")}
     imported = {DISTRIBUTION_OF.get(name, name) for name in imported_packages()}
-    assert imported - from_ros - listed_in("bench") == listed_in("python")
+    imported.add("plotly")  # the report reads its script as a file
+    assert imported - from_ros - listed_in("bench") - listed_in("view") == listed_in("python")
 
 
 def test_both_sets_of_wheels_hold_the_same_packages():

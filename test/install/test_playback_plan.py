@@ -1,5 +1,6 @@
 """What replay.launch.py asks of `ros2 bag play` and of the nodes."""
 
+import shutil
 from contextlib import closing
 
 import pytest
@@ -46,6 +47,29 @@ def test_only_inputs_are_played_and_the_nodes_hear_them_under_the_bags_names(bag
     assert (mast.topic, mast.pose_topic, rover.topic) == ("/points", "/odom", "/rover/scan")
     assert playback.topic_types == {"mast": TOPICS["/points"], "rover": TOPICS["/rover/scan"]}
     assert playback.remappings["rover"] == {"/tf": "/rover/tf", "/tf_static": "/tf_static"}
+
+
+def played_from(path):
+    return plan_playback(path, network_of(mast={"topic": "/points"}), rate=1.0).command[3]
+
+
+def test_the_player_is_given_a_path_that_it_can_open(bag):
+    assert played_from(bag) == played_from(bag / "metadata.yaml") == str(bag)
+    (bag / "metadata.yaml").write_text("")
+    assert played_from(bag) == str(*bag.glob("*.mcap"))
+
+
+def test_what_only_dep_ros_can_open_is_refused_with_a_cure(bag, tmp_path):
+    zstd = pytest.importorskip("backports.zstd")
+    (file,) = bag.glob("*.mcap")
+    packed = tmp_path / "bag.mcap.zstd"
+    packed.write_bytes(zstd.compress(file.read_bytes()))
+    (bag / "metadata.yaml").unlink()
+    shutil.copy(file, bag / "more.mcap")
+
+    for path, cure in ((packed, "unzstd"), (bag, "ros2 bag reindex")):
+        with pytest.raises(InputError, match=cure):
+            played_from(path)
 
 
 def test_a_topic_that_the_bag_lacks_is_refused(bag):

@@ -205,9 +205,14 @@ def test_a_node_that_stalls_for_five_seconds_keeps_no_backlog(line):
 
     stalled.send_signal(signal.SIGSTOP)
     missed = line.rig.play(round(5 / PERIOD))
+    logged = len(line.lab.log("c"))
     stalled.send_signal(signal.SIGCONT)
 
     assert line.play_until_all_agree()[:2] == ids[:2]
+    assert all(len(h.estimate.ids) for step, h in line.rig.heard["c"].items() if step >= missed[0])
+    said = line.lab.log("c")[logged:]
+    assert "This node did not run for about" in said
+    assert "driver" not in said and "clocks" not in said
     assert all(step in line.rig.heard["a"] for step in missed)
     assert sum(step in line.rig.heard["c"] for step in missed) < len(missed) / 2
 

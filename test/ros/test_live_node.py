@@ -14,6 +14,7 @@ from dep_ros.msg import TrackArray
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from live_harness import PATIENCE, cpu_seconds, open_lab
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
+from rclpy.parameter import parameter_value_to_python
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2
@@ -132,6 +133,21 @@ class TestFixedSensor:
         assert (reach.double_value, clutter.double_value) == (50.0, 4e-3)
         assert list(height.double_array_value) == [-1.0, 2.5]
         assert name.string_value == "lidar"
+
+    def test_a_dump_of_the_parameters_starts_a_node_with_the_same(self, solo):
+        def dump(prefix):
+            names = lab.call(ListParameters, f"{prefix}/list_parameters").result.names
+            values = lab.call(GetParameters, f"{prefix}/get_parameters", names=names).values
+            return dict(zip(names, map(parameter_value_to_python, values), strict=True))
+
+        lab = solo.lab
+        first = dump("/yard/lidar/tracker")
+        assert None in first.values()
+        plain = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in first.items()}
+        twin = lab.start_node("twin", plain | {"name": "twin"})
+
+        assert dump("/twin/tracker") == first | {"name": "twin"}
+        twin.terminate()
 
     def test_reset_forgets_the_tracks(self, solo):
         assert_tracks(solo.see(THERE, steps=5), THERE)
@@ -299,11 +315,13 @@ def test_a_still_object_stays_still_when_each_pose_comes_after_its_scan(tmp_path
         (["-p", "period:=1", "-p", "sensor.noise_sdt:=1"], "noise_std"),
         (["-p", "period:=1", "-p", "sensor.noise_std:=1", "-p", "sensor.topic:=/a-b"], "/a-b"),
         (["--params-file", "absent.yaml"], "absent.yaml"),
+        (["--params-file", "door.yaml"], "keyed for `/door`, but this node is /tracker"),
     ],
 )
-def test_a_mistake_in_the_parameters_ends_with_a_message(arguments, words):
+def test_a_mistake_in_the_parameters_ends_with_a_message(arguments, words, tmp_path):
+    (tmp_path / "door.yaml").write_text("door: {ros__parameters: {period: 1, sensor.noise_std: 1}}")
     command = [sys.executable, "-m", "dep_ros.ros.node.tracker_node", "--ros-args", *arguments]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, cwd=tmp_path)
 
     assert result.returncode == 2
     assert words in result.stderr and "Traceback" not in result.stderr

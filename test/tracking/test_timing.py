@@ -129,3 +129,14 @@ def test_a_neighbour_that_falls_behind_is_told_from_one_whose_clock_is_off(lag, 
     tracker.receive(message._replace(step=message.step - lag, blocks=(), tracks=[]), now)
 
     assert advice in tracker.health.warnings["stale message"]
+
+
+def test_a_players_clock_that_is_set_back_after_its_first_scan_costs_nothing():
+    (node,) = make_nodes(1)
+    tracker, times = Tracker(node), []
+    for index, (now, _, scan) in enumerate(make_scans([node], 8)):
+        tracker.add_scan(scan, now := now + (2.0 if index == 0 else 0.0))
+        times += [o.estimate.time for o in tracker.advance(now) if isinstance(o, StepResult)]
+
+    assert times == [START + step * PERIOD for step in range(1, 9)]
+    assert not tracker.health.warnings

@@ -28,6 +28,7 @@ from dep_ros.ros.node.spin import run_node
 from dep_ros.ros.node.tracker_node import TrackerNode
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.scan import Scan
+from dep_ros.viewer.courier import Courier, RawCloud
 
 
 class _Parent:
@@ -83,6 +84,23 @@ class _ChildNode(TrackerNode):
                 self.get_logger().error(f"Kept the old links: {result.reason}")
 
 
+class _ViewedNode(_ChildNode):
+    """A node that shows its parent what it sees and makes, without ever waiting for it."""
+
+    def __init__(self, context: rclpy.Context, parent: _Parent) -> None:
+        super().__init__(context, parent)
+        self._courier = Courier(lambda item: parent.send(item[1]))
+
+    def take_scan(self, scan: Scan, now: float) -> None:
+        super().take_scan(scan, now)
+        cloud = self.sensor.source.last_cloud
+        self._courier.give(self.settings.name, scan if cloud is None else RawCloud(*cloud))
+
+    def publish_step(self, result: StepResult) -> None:
+        super().publish_step(result)
+        self._courier.give(self.settings.name, result)
+
+
 class _RecordedNode(_ChildNode):
     """A node that also tells its parent what it takes in, how each step went, and when it idles."""
 
@@ -94,6 +112,8 @@ class _RecordedNode(_ChildNode):
         self.static_pose = None  # it can't see whether the bag's tf places the frame
 
     def take_scan(self, scan: Scan, now: float) -> None:
+        if self._parent.start.viewed and (cloud := self.sensor.source.last_cloud):
+            self._parent.send(RawCloud(*cloud))
         self._parent.send(replace(scan, view=None))
         super().take_scan(scan, now)
 
@@ -152,5 +172,9 @@ def main() -> None:
         parent = _Parent(int(sys.argv[1]))
     except (EOFError, OSError):  # it has gone already
         return
-    kinds = {Role.PLAIN: _ChildNode, Role.RECORDED: _RecordedNode, Role.MEASURED: _MeasuredNode}
+    kinds = {
+        Role.PLAIN: _ViewedNode if parent.start.viewed else _ChildNode,
+        Role.RECORDED: _RecordedNode,
+        Role.MEASURED: _MeasuredNode,
+    }
     run_node(lambda context: kinds[parent.start.role](context, parent))

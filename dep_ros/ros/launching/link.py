@@ -22,6 +22,7 @@ class Start(NamedTuple):
 
     settings: NodeSettings
     role: Role
+    viewed: bool = False  # it also sends its clouds, and unless RECORDED, its scans and steps
 
 
 class Ready(NamedTuple):

@@ -33,11 +33,16 @@ class NodeProcesses:
     """A context manager that starts the nodes, and hears what they send (see link.py)."""
 
     def __init__(
-        self, nodes: Sequence[NodeSettings], ros_args: Sequence[str] = (), role: Role = Role.PLAIN
+        self,
+        nodes: Sequence[NodeSettings],
+        ros_args: Sequence[str] = (),
+        role: Role = Role.PLAIN,
+        viewed: bool = False,
     ) -> None:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._links: dict[str, Connection[Any, Any]] = {}
         self._nodes, self._ros_args, self._role = nodes, ros_args, role
+        self._viewed = viewed
 
     def __enter__(self) -> "NodeProcesses":
         try:
@@ -61,7 +66,7 @@ class NodeProcesses:
         for node in nodes:
             self._start(node.name)
         for node in nodes:
-            self.send(node.name, Start(node, self._role))
+            self.send(node.name, Start(node, self._role, self._viewed))
 
     def end(self, name: str) -> None:
         """End one node, of which `listen` then says no more."""

@@ -16,6 +16,7 @@ from dep_ros.config.settings import NodeSettings
 from dep_ros.ros.node import topics
 from dep_ros.ros.node.messages import MalformedMessageError, decode, message_class
 from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE, frame_name
+from dep_ros.sensing.livox import is_livox
 from dep_ros.sensing.source import SensorSource
 from dep_ros.sensing.transforms import TransformBuffer
 from dep_ros.tracking.scan import Scan
@@ -82,6 +83,9 @@ class OpenSubscription:
             hint = suggest(self.name, others) or " Start its driver, or check the name."
             return f"Nothing publishes {self.name}.{hint}"
         if not any(publisher.topic_type in self._types for publisher in publishers):
+            if is_livox(publishers[0].topic_type):
+                cure = "Set the driver's `xfer_format` to 0, so that it sends PointCloud2."
+                return f"{self.name} is a {publishers[0].topic_type}. {cure}"
             wanted = " or ".join(kind.rpartition("/")[2] for kind in self._types)
             return f"{self.name} is a {publishers[0].topic_type}. Name a topic of type {wanted}."
         if not any(message_class(p.topic_type) for p in publishers if p.topic_type in self._types):

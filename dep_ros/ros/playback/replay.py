@@ -55,7 +55,9 @@ class Replay:
     ) -> None:
         """Play to the end or until `stop` is set. `done` hears the seconds of bag played."""
         with ExitStack() as stack:
-            processes = stack.enter_context(NodeProcesses(self._nodes, _ROS_ARGS, Role.RECORDED))
+            processes = stack.enter_context(
+                NodeProcesses(self._nodes, _ROS_ARGS, Role.RECORDED, viewed=output.show is not None)
+            )
             context = stack.enter_context(ros_context(["--ros-args", *QUIET]))
             node = Node("player", context=context, start_parameter_services=False)
             executor = stack.enter_context(executor_of(node, lean=True))
