@@ -14,7 +14,7 @@ from dep_ros.tracking.scan import Scan
 
 _MOST_POINTS = 30_000  # of a cloud
 # The backlog, in bytes, at which each kind is dropped: tracks matter most, and weigh least.
-_ROOM_FOR_POINTS, _ROOM_FOR_STEPS = 32 << 20, 96 << 20
+_ROOM_FOR_POINTS, _ROOM_FOR_STEPS = 128 << 20, 192 << 20
 _BYTES_A_TRACK, _BYTES_AN_ITEM = 250, 1500
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 _LOOPBACK = "127.0.0.1"
-_NICENESS = 10  # the trackers come first
+_NICENESS = 5  # the trackers come first
 _SECONDS_TO_OPEN = 30.0
 _MEMORY = "2GB"  # past it, the window forgets the oldest data
 # The viewer's saved state, in which only its look for a newer release is changed.

@@ -19,9 +19,11 @@ from dep_ros.tracking.scan import Scan
 from dep_ros.viewer.courier import RawCloud, Sight
 
 _TRAIL_STEPS = 30
+_MOST_LABELS = 12  # more would hide the scene, so they show on hover
 _FAR = 10_000.0  # m from the frame's origin, beyond which float32 needs a nearer one
 _GROUND_CELL = 2.0  # m
 _CLOUDS_A_SURVEY = 10  # the ground is looked for in one of so many
+_EYE = (0.3, -1.2, 1.25)  # where it starts, in units of the scene's reach
 _BACKGROUND = (13, 17, 23)
 _CLOUD_COLOURS = ((112, 140, 176), (140, 128, 170), (104, 152, 150), (156, 140, 118))
 _POINT_COLOUR, _SENSOR_COLOUR = (228, 233, 241), (92, 179, 255)
@@ -37,6 +39,7 @@ class Scene:
         self._start: float | None = None
         self._sensors: dict[str, tuple[float, float, float]] = {}
         self._clouds: dict[str, int] = {}  # how many each node has given
+        self._first_points: dict[str, NDArray[np.float64]] = {}
         self._ground: dict[tuple[int, int], float] = {}
         self._trails: dict[str, dict[int, deque[Any]]] = {}
         self._counter = Counter(network)  # of the first node to finish a step
@@ -52,20 +55,40 @@ class Scene:
         elif isinstance(sight, Scan):
             self._draw_scan(node, sight)
         else:
-            if node not in self._trails:
-                self._trails[node] = {}
-                self._lay_out()
+            if not self._trails:
+                self._lay_out(node)
             self._draw_tracks(node, sight.estimate)
             self._draw_links(node, sight.neighbours)
             if node == next(iter(self._trails)):
                 self._draw_places(sight.estimate)
 
-    def _lay_out(self) -> None:
-        hidden = {f"/tracks/{n}": layout.EntityBehavior(visible=False) for n in [*self._trails][1:]}
+    def _lay_out(self, shown: str) -> None:
+        others = self._network.sensors.keys() - {shown}
+        hidden = {f"/tracks/{name}": layout.EntityBehavior(visible=False) for name in others}
         view = layout.Spatial3DView(
-            name=self._network.frame, background=_BACKGROUND, line_grid=False, overrides=hidden
+            name=self._network.frame,
+            background=_BACKGROUND,
+            line_grid=False,
+            eye_controls=self._eye(),
+            overrides=hidden,
         )
         self._stream.send_blueprint(layout.Blueprint(view, collapse_panels=True))
+
+    def _eye(self) -> Any:
+        """It looks down on the bulk of the first points, and not on the farthest."""
+        if not len(points := np.concatenate([np.empty((0, 3)), *self._first_points.values()])):
+            return None
+        middle = np.median(points, axis=0)
+        reach = max(float(np.percentile(np.linalg.norm(points - middle, axis=1), 80)), 1.0)
+        position = middle + reach * np.array(_EYE)
+        return layout.EyeControls3D(position=position, look_target=middle, eye_up=(0, 0, 1))
+
+    def _draw_points(
+        self, node: str, points: NDArray[np.float64], colour: Any, size: float
+    ) -> None:
+        near = self._near(points)
+        self._first_points.setdefault(node, near)
+        self._stream.log(f"clouds/{node}", rr.Points3D(near, colors=colour, radii=-size))
 
     def _draw_cloud(self, node: str, cloud: RawCloud) -> None:
         points, pose = cloud.xyz.T.astype(float), cloud.pose
@@ -76,9 +99,7 @@ class Scene:
         if count % _CLOUDS_A_SURVEY == 1:
             self._survey_ground(points)
         colour = _CLOUD_COLOURS[list(self._clouds).index(node) % len(_CLOUD_COLOURS)]
-        self._stream.log(
-            f"clouds/{node}", rr.Points3D(self._near(points), colors=colour, radii=-0.6)
-        )
+        self._draw_points(node, points, colour, 0.6)
 
     def _survey_ground(self, points: NDArray[np.float64]) -> None:
         """Tracks have no height of their own, so each stands on the lowest point near it."""
@@ -107,8 +128,7 @@ class Scene:
             return
         if scan.coverage.origin is not None:
             self._draw_sensor(node, *scan.coverage.origin, 0.0)
-        points = self._near(np.column_stack([scan.points, np.zeros(len(scan.points))]))
-        self._stream.log(f"clouds/{node}", rr.Points3D(points, colors=_POINT_COLOUR, radii=-1.2))
+        self._draw_points(node, np.pad(scan.points, ((0, 0), (0, 1))), _POINT_COLOUR, 1.2)
 
     def _draw_sensor(self, node: str, x: float, y: float, z: float) -> None:
         if self._sensors.get(node) != (x, y, z):
@@ -137,10 +157,10 @@ class Scene:
                 labels=[
                     f"{label_of(i)} {kind}".strip() for i, kind in zip(ids, kinds, strict=True)
                 ],
-                show_labels=True,
+                show_labels=len(ids) <= _MOST_LABELS,
             ),
         )
-        old = self._trails[node]
+        old = self._trails.get(node, {})
         trails = self._trails[node] = {i: old.get(i) or deque(maxlen=_TRAIL_STEPS) for i in ids}
         for trail, foot in zip(trails.values(), feet, strict=True):
             trail.append(foot)
