@@ -16,7 +16,7 @@ _Item = TypeVar("_Item")
 ScenarioArgument = Annotated[
     str,
     typer.Argument(
-        help="plaza, junction, dataset1, dataset2, comings, corridor, crowd or patches."
+        help="plaza, junction, mixed, dataset1, dataset2, comings, corridor, crowd or patches."
     ),
 ]
 

@@ -7,6 +7,7 @@ from typing import Any
 from dep_ros.base.health import Health
 from dep_ros.config.network import Network
 from dep_ros.interfaces.messages import MakeMessage, cloud_message, header_message, xyz_message
+from dep_ros.interfaces.reports import report_message
 from dep_ros.interfaces.typestore import make_message
 from dep_ros.sensing.poses import setting_matrix
 from dep_ros.sensing.source import SensorSource
@@ -25,6 +26,8 @@ def driver_message(make: MakeMessage, seen: Scan | Sweep, name: str, network: Ne
     if (pose := network.sensors[name].pose) is None:
         return cloud_message(make, seen, network.frame)
     matrix = setting_matrix(pose)
+    if seen.readings is not None:
+        return report_message(make, seen, name, network.sensors[name], matrix)
     own = (seen.points - matrix[:2, 3]) @ matrix[:2, :2]
     return cloud_message(make, Scan(seen.stamp, own), name)
 

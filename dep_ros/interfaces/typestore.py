@@ -10,6 +10,8 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from dep_ros.sensing.readings_types import register_report_types
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -23,6 +25,7 @@ def typestore() -> Typestore:
     for path in paths:
         types.update(get_types_from_msg(path.read_text("utf-8"), f"dep_ros/msg/{path.stem}"))
     store.register(types)
+    register_report_types(store)
     return store
 
 

@@ -11,6 +11,7 @@ from dep_ros.base.limits import MAX_NODES
 from dep_ros.base.text import quoted, suggest
 from dep_ros.config.network import Network, parse_network
 from dep_ros.simulation import junction
+from dep_ros.simulation.mixed import mixed
 from dep_ros.simulation.paths import Floats, drift, walk
 from dep_ros.simulation.sensors import START_TIME, Simulation, observe, ray_cast
 from dep_ros.tracking.scan import Box
@@ -191,6 +192,7 @@ def _junction(rng: np.random.Generator, size: Size) -> Simulation:
 SCENARIOS: dict[str, tuple[Callable[[np.random.Generator, Size], Simulation], Size]] = {
     "plaza": (_plaza, Size(5, "ring", 100)),
     "junction": (_junction, Size(4, "ring", 300)),
+    "mixed": (lambda rng, size: mixed(rng, *size), Size(3, "complete", 200)),
     "dataset1": (_dataset1, Size(5, "ring", _PAPER_STEPS)),
     "dataset2": (_dataset2, Size(5, "random", _PAPER_STEPS)),
     "comings": (_comings, Size(5, "ring", _PAPER_STEPS)),
