@@ -70,21 +70,24 @@ class Marks:
         ghosts = float(np.clip(self._ghosts[0] / self._ghosts[1], *_GHOST_BOUNDS))
         return marked, Radar(float(origin[0]), float(origin[1]), self._variance, self._wrap, ghosts)
 
-    def learn(self, scan: Likelihood, views: Records, edges: Records) -> None:
-        """Take in how a scan's points were shared out in its last round."""
-        marked, radar = scan.grid[0], scan.radar
-        if marked.shape[1] == 2 and not scan.one_point_each:
-            return
+    def learn(self, scan: Likelihood, views: Records, edges: Records) -> float:
+        """Take in how a scan's points were shared out. Returns how many its haunts explain."""
+        marked, is_marked = scan.grid[0], scan.grid[0].shape[1] > 2
+        if not (is_marked or scan.one_point_each):
+            return 0.0
         claims = edges["owned"] * views["weight"][edges["view"]]
         owned = np.minimum(np.bincount(edges["source"], claims, len(marked)), 1.0)
-        if scan.one_point_each:
-            self._haunts.learn(marked, owned)
-        if marked.shape[1] == 2:
-            return
-        if not radar.variance:
-            if np.isfinite(marked[:, gating.SCORE]).any():
-                self._scores.learn(marked[:, gating.SCORE], owned)
-            return
+        if scan.radar.variance:
+            self._learn_speeds(marked, owned, views, edges)
+        if is_marked and np.isfinite(marked[:, gating.SCORE]).any():
+            self._scores.learn(marked[:, gating.SCORE], owned)
+        if not scan.one_point_each:
+            return 0.0
+        haunted = self._haunts.density(marked)
+        self._haunts.learn(marked, owned)
+        return 0.0 if haunted is None else float((1 - owned) @ (haunted / (haunted + scan.clutter)))
+
+    def _learn_speeds(self, marked: Floats, owned: Floats, views: Records, edges: Records) -> None:
         squares, count, sure, clusters = tally_speeds(views, edges, marked)
         known = np.isfinite(marked[:, gating.SPEED])
         speeds, false = marked[known, gating.SPEED], 1.0 - owned[known]

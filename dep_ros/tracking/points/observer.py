@@ -76,9 +76,9 @@ class PointsObserver(Observer[Sampling]):
         sure = max(self._model.sure_after(scan.step - self._learned_step), 0.5)
         log_odds = math.log(sure / (1.0 - sure))
         self._learned_step, self._last_views = scan.step, views
-        self._rates.learn(observation.scan, views, log_odds)
+        local = self._marks.learn(scan, views, edges)
+        self._rates.learn(observation.scan, views, log_odds, local)
         self._rates.compare_models(observation.scan, views, edges, log_odds)
-        self._marks.learn(scan, views, edges)
         if len(self._hot_spots.knots):
             _learn_hot_spots(self._hot_spots, scan.grid[0], views, scan.clutter, sure)
             _learn_reach(self._reach, views, scan.field[1])

@@ -20,7 +20,7 @@ _PRIOR_RATE, _PRIOR_OBJECTS, _PRIOR_CLUTTER = 1.0, 2.0, 1.0
 _LEAST_RATE = 0.2
 # Up to this rate a sensor may be a detector. It starts with these log odds of being one:
 # under the Poisson model one track takes two close objects' points, and so proves that model right.
-_DETECTOR_RATE, _DETECTOR_PRIOR = 1.1, 5.0
+_DETECTOR_RATE, _DETECTOR_PRIOR = 1.1, 15.0
 _LAPSES = 0.4  # the share of scans in which a detector may split or double an object
 _MANY = 3.5  # points, which no such lapse gives
 _CLIP = 3.0  # the most that one track in one scan adds to those log odds
@@ -74,17 +74,21 @@ class Rates:
             density = (self._false_points + len(scan.points)) / self._area_of(scan)
         return max(density, _LEAST_CLUTTER_LEARNED / cell_area)
 
-    def learn(self, scan: Scan, views: Records, sure: float = _ESTABLISHED_LOG_ODDS) -> None:
+    def learn(
+        self, scan: Scan, views: Records, sure: float = _ESTABLISHED_LOG_ODDS, local: float = 0.0
+    ) -> None:
         """Take in how a scan's points were shared out in its last round.
 
         `sure` is the log odds that a well-held track keeps from one of these scans to the next.
+        `local` of the false points came from known places, and not from the uniform clutter.
         """
         given_rate, given_clutter = self._sensor.object_rate, self._sensor.clutter_density
         self._scans += 1
         if not self.is_learning and self._scans % _CHECK_EVERY:
             return
         explained, points, objects = tally(views, min(sure, _ESTABLISHED_LOG_ODDS))
-        self._false_points = _MEMORY * self._false_points + max(len(scan.points) - explained, 0.0)
+        false = max(len(scan.points) - explained - local, 0.0)
+        self._false_points = _MEMORY * self._false_points + false
         self._area = _MEMORY * self._area + self._area_of(scan)
         if given_rate is None and objects:
             self._object_points = _MEMORY * self._object_points + points
