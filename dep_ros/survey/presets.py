@@ -15,14 +15,13 @@ class Preset(NamedTuple):
     noise_std: float
     process_noise: float
     speed_std: float
-    height: tuple[float, float]  # above the ground or water
     size: float  # m, as a deviation: of one object and what trails it, such as a wake
 
 
 PRESETS = (
-    Preset("people", 25.0, 0.15, 0.5, 0.7, (0.3, 2.0), 0.15),
-    Preset("vehicles", 150.0, 1.0, 4.0, 8.0, (0.4, 2.5), 1.0),
-    Preset("vessels", math.inf, 5.0, 0.3, 3.0, (0.5, 15.0), 7.0),
+    Preset("people", 25.0, 0.15, 0.5, 0.7, 0.15),
+    Preset("vehicles", 150.0, 1.0, 4.0, 8.0, 1.0),
+    Preset("vessels", math.inf, 5.0, 0.3, 3.0, 7.0),
 )
 
 

@@ -33,7 +33,8 @@ def set_up(bag: Bag, preset: Preset | None, progress: Progress) -> tuple[str, li
         with progress("Fitting the settings", None):
             trial = run_trial(bag, file.network(), choice.values._replace(noise_stds=noises))
         _write(file, choice.values._replace(noise_stds=noise_stds(trial, choice.preset)))
-    warnings = [
+    warnings = re.findall("^# WARNING: (.*)", file.text, re.MULTILINE)
+    warnings += [
         f"{name}'s pose was not found. {result.problem}"
         for name, result in results.items()
         if result.problem
@@ -50,6 +51,8 @@ def _fitted(bag: Bag, file: NetworkText) -> tuple[NetworkText, Choice | None]:
         return file, None
     if choice.preset is not guess:
         file = NetworkText(draft_network(bag, choice.preset))
+        if file.network().model != "points":
+            return file, None
     _write(file, choice.values)
     pace = f" at about {choice.speed:.2g} m/s" if choice.speed else ""
     _say_why(file, f"{choice.preset.name}, fitted to what moves in the bag{pace}")

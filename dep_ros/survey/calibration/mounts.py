@@ -12,9 +12,8 @@ from dep_ros.bags.scans import is_static, static_transforms, tf_topics_for
 from dep_ros.base.errors import InputError
 from dep_ros.config.network import Network
 from dep_ros.inference.records import Floats
-from dep_ros.sensing.decoding import Cloud, decode, frame_name
+from dep_ros.sensing.decoding import Cloud, decode, frame_name, is_dense
 from dep_ros.sensing.poses import Matrix, setting_matrix
-from dep_ros.sensing.source import is_dense
 from dep_ros.sensing.transforms import NoTransformError
 from dep_ros.survey.calibration.ground import find_ground
 from dep_ros.survey.topics import OPTICAL_POSE

@@ -29,9 +29,6 @@ def write_results(file: NetworkText, results: dict[str, Result]) -> None:
             numbers = pose_setting(result)
             legend = "x, y, yaw" if len(numbers) == 3 else "x, y, z, roll, pitch, yaw"
             file.set((*path, "pose"), numbers, legend if was_unknown else None)
-            bands = [network.sensors[other].height for other in result.partners]
-            if was_unknown and sensor.height is not None and any(bands):
-                file.set((*path, "height"), list(next(filter(None, bands))), "the z to keep")
         elif result.pose is not None and result.mount.given is None:  # the origin, for want of one
             file.set((*path, "pose"), pose_setting(result), "it stands at the origin")
         if (offset := clock_offset(result, sensor)) != sensor.clock_offset:

@@ -19,7 +19,7 @@ from dep_ros.tracking.model import Model
 
 SLACK = 0.4  # noise deviations by which two sound sensors may differ on an object for good
 SUSPECT = 4.0  # the doubt at which a sensor is tried
-_DISSENT = 10.0  # the doubt that shows a sensor to be on nobody's side
+_TURMOIL = 12.0  # contradictions beyond chance between two sensors
 _OPPOSED = 2  # contradictions over confirmations, at which another sensor is its opponent
 # Confirmations a contradiction: for two sensors to be one side, and for one to speak for another.
 _FIRMLY, _FAIRLY = 3.0, 2.0
@@ -32,6 +32,12 @@ class _Look(NamedTuple):
     marks: Records
     votes: Records
     blame: Floats
+
+
+def _counts(marks: Records, votes: Records, present: Records) -> tuple[Records, Records]:
+    whose = (marks["sensor"] == np.arange(len(present))[:, None]) * present[:, None] * 1.0
+    hits, misses = (whose @ ((votes == vote) & present) for vote in (CONFIRMS, CONTRADICTS))
+    return hits + hits.T, misses + misses.T
 
 
 @dataclass(frozen=True)
@@ -50,10 +56,7 @@ class Case:
     @cached_property
     def counts(self) -> tuple[Records, Records]:
         """How often each two sensors have confirmed each other meanwhile, and contradicted."""
-        whose = (self.marks["sensor"] == np.arange(len(self.present))[:, None]) * 1.0
-        whose *= self.present[:, None]
-        hits, misses = whose @ (self.votes == CONFIRMS), whose @ (self.votes == CONTRADICTS)
-        return hits + hits.T, misses + misses.T
+        return _counts(self.marks, self.votes, self.present)
 
     @cached_property
     def own(self) -> Records:
@@ -111,6 +114,7 @@ class Jury:
         self._numbers: dict[str, int] = {}
         self.standings = np.zeros(0, STANDING)
         self._looks: deque[_Look] = deque(maxlen=_LOOKS_KEPT)
+        self._is_turmoil = False
         self._cleared: dict[int, int] = {}
         self._enrol(settings.nodes or (settings.name, *settings.neighbours))
         self.look(NEVER, [], model.no_tracks)  # so that no kernel compiles in a callback
@@ -161,21 +165,27 @@ class Jury:
         keenness = (hits + _KEEN * _KEEN_WEIGHT) / (hits + misses + _KEEN_WEIGHT)
         return Case(accused, opponents, steps, count, marks, votes, present, keenness)
 
-    def seniority(self, sensor: int) -> tuple[int, str]:
-        """Sorts alike on every node: by `nodes`, or else by name."""
-        nodes, name = self._model.settings.nodes, self.names[sensor]
-        return nodes.index(name) if name in nodes else len(nodes), name
+    def has_agreed(self, sensor: int) -> bool:
+        """Whether others have ever borne it out."""
+        return bool(self.standings["agreed"][sensor] != NEVER)
 
-    def holds_the_frame(self, sensor: int, side: set[int]) -> bool:
-        """Whether it is the first sensor, and the side against it is no majority.
+    def seniority(self, sensor: int) -> tuple[bool, int]:
+        """Who gives way to whom: the first sensor and those that have agreed, then by order."""
+        return sensor != self.first and not self.has_agreed(sensor), self._ranks[sensor]
 
-        When several sensors start out wrong, two of them may be wrong alike by chance.
+    def holds_the_frame(self, sensor: int) -> bool:
+        """Whether it is the first sensor, and the rest have started out at odds among themselves.
+
+        Then a side against it proves nothing, since two sensors may be wrong alike by chance.
         """
-        standings = self.standings
-        apart = (standings["agreed"] == NEVER) & (standings["worst"] >= _DISSENT)
-        is_first = sensor == min(range(len(self.names)), key=self.seniority)
-        dissenters = {sensor, *np.flatnonzero(apart).tolist()} - side
-        return is_first and standings["agreed"][sensor] == NEVER and len(dissenters) >= len(side)
+        if sensor != self.first or self.has_agreed(sensor):
+            return False
+        if not self._is_turmoil and self._looks:
+            marks = join([look.marks for look in self._looks], MARK)
+            votes = np.concatenate([look.votes for look in self._looks])
+            hits, misses = _counts(marks, votes, np.arange(len(self.names)) != sensor)
+            self._is_turmoil = bool((misses >= _FAIRLY * hits + _TURMOIL).any())
+        return self._is_turmoil
 
     def clear(self, sensor: int, step: int) -> None:
         """Drop all that is held against a sensor."""
@@ -186,6 +196,10 @@ class Jury:
         known = len(self.names)
         self.names = list(dict.fromkeys([*self.names, *names]))
         self._numbers = {name: number for number, name in enumerate(self.names)}
+        nodes = self._model.settings.nodes  # every node must put the sensors in one order
+        order = [*nodes, *sorted(set(self.names) - set(nodes))]
+        self._ranks = [order.index(name) for name in self.names]
+        self.first = self._numbers[order[0]]
         standings = np.zeros(len(self.names), STANDING)
         standings["agreed"] = NEVER
         standings[:known] = self.standings

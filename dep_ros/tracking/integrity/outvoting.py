@@ -76,7 +76,7 @@ class Outvoting:
         jury, doubts = self._jury, self._jury.standings["doubt"]
         for name, earliest in list(self.out.items()):
             sensor = jury.number(name)
-            if jury.standings["agreed"][sensor] >= earliest:
+            if jury.standings["agreed"][sensor] >= earliest or jury.holds_the_frame(sensor):
                 del self.out[name]
             elif self._attended.get(name) == step:
                 self._health.warn(f"outvoted {name}", wording.outvoted(name, self._witnesses[name]))
@@ -89,11 +89,12 @@ class Outvoting:
                 if (found := self._try(sensor, voters, step)) is None:
                     continue
                 verdict, side = found
-                if verdict.move is None or not jury.holds_the_frame(sensor, side):
+                if jury.holds_the_frame(sensor):
+                    if me in side and verdict.move is not None:
+                        return Verdict(verdict.cause, (sensor,), verdict.move.back())
+                elif sum(map(jury.has_agreed, side)) > 1:
                     self._ban(sensor, side, step)
                     voters[sensor] = False
-                elif me in side:
-                    return Verdict(verdict.cause, (sensor,), verdict.move.back())
         return None
 
     def _try(self, sensor: int, voters: Records, step: int) -> tuple[Verdict, set[int]] | None:

@@ -12,7 +12,6 @@ from dep_ros.tracking.integrity.marks import MARK
 STANDING = np.dtype(
     [
         ("doubt", np.float64),  # the sum of its blame, which fades, and stops at zero
-        ("worst", np.float64),  # the greatest that its doubt has been
         ("trust", np.float64),  # likewise of its credit
         ("agreed", np.int64),  # the last step in which it was confirmed, and trusted
         ("hits", np.float64),  # of others' objects in its view, while it was trusted
@@ -28,7 +27,7 @@ _SAME_PLACE = 1.8**2  # squared deviations; two sound sensors are within this si
 _LOOKED = -0.4  # the log evidence of a scan that had a fair view of a track and found nothing
 _MISS = 0.6  # the blame for missing an object; for seeing one that is denied, it is 1
 _FADE, _MEMORY = 0.95, 0.998  # from look to look: of doubt, and of hits and misses
-_MOST_DOUBT, _MOST_TRUST, _ENOUGH_TRUST = 20.0, 6.0, 3.0
+_MOST_DOUBT, _MOST_TRUST, _ENOUGH_TRUST = 20.0, 15.0, 10.0
 
 
 @kernel
@@ -87,7 +86,6 @@ def tally(
     for sensor in range(len(standings)):
         standing = standings[sensor]
         standing["doubt"] = min(max(_FADE * standing["doubt"] + blame[sensor], 0.0), _MOST_DOUBT)
-        standing["worst"] = max(standing["worst"], standing["doubt"])
         standing["trust"] = min(max(standing["trust"] - blame[sensor], 0.0), _MOST_TRUST)
         if blame[sensor] < 0.0 and standing["doubt"] == 0.0 and standing["trust"] >= _ENOUGH_TRUST:
             standing["agreed"] = max(standing["agreed"], step)

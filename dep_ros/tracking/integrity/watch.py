@@ -138,7 +138,7 @@ class Watch:
             verdict = verdict or verdicts.estranged(case, period)
             side = case.side_of(verdict.witnesses if verdict else ())
             if verdict and len(side) > 1 and not case.has_ally_outside(side):
-                if not self._jury.holds_the_frame(self._me, side):
+                if not self._jury.holds_the_frame(self._me):
                     self._fall_silent(verdict, step)
             elif not case.has_ally_outside(side):
                 self._break_tie(case, present, verdict, step)
@@ -159,9 +159,8 @@ class Watch:
             duel = jury.case(self._me, np.arange(len(present)) == rival)
             verdict = verdicts.displaced(duel, period, jury.slack) if duel else None
         if verdict is not None and verdict.move is not None:
-            was_right = jury.standings["agreed"][self._me] != NEVER
             name = None if disturbed else jury.names[rival]
-            self._fall_silent(verdict, step, name, disturbed or not was_right)
+            self._fall_silent(verdict, step, name, disturbed or not jury.has_agreed(self._me))
 
     def _fall_silent(
         self, verdict: Verdict, step: int, rival: str | None = None, may_move: bool = True
@@ -181,8 +180,7 @@ class Watch:
             if history[number].blocks:
                 self._heard = number
             if silence.probation is not None:
-                marks, _ = marks_of(self._model, history.posterior(number), number)
-                silence.probation.add_theirs(marks)
+                silence.probation.add_theirs(self._credible_marks(history, number))
         deserted = (step - self._heard) * self._settings.period > _DESERTED_AFTER
         if silence.cause is Cause.FROZEN:
             is_over = not self._symptoms.repeats
@@ -201,8 +199,23 @@ class Watch:
             if self._silence is not None:
                 self._say_why(silence)
 
+    def _credible_marks(self, history: History, step: int) -> Records:
+        """The network's tracks, if a sensor saw them that has agreed or is the most senior."""
+        jury, blocks = self._jury, history[step].blocks.values()
+        sensors = {jury.number(b.sensor): b.sensor for b in blocks if b.sensor in jury.names}
+        senior = min(sensors, key=jury.seniority, default=None)
+        credible = {name for n, name in sensors.items() if n == senior or jury.has_agreed(n)}
+        seen = {
+            i for b in blocks if b.sensor in credible for i in b.sites["id"][: b.shaped].tolist()
+        }
+        marks, _ = marks_of(self._model, history.posterior(step), step)
+        return marks[np.array([i in seen for i in marks["id"].tolist()], bool)]
+
     def _measure(self, silence: _Silence, probation: Probation, step: int) -> None:
-        if probation.agrees():
+        if self._jury.holds_the_frame(self._me):
+            self._health.retract(self._kind)
+            self._resume(step)
+        elif probation.agrees():
             self._rejoin(silence, step)
         elif (finding := probation.find()) is not None:
             silence.cause, silence.move = verdicts.cause_of(finding.free), finding.move
