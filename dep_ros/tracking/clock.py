@@ -30,6 +30,7 @@ class StampClock:
         self.rate = 1.0
         self.newest_stamp = -math.inf  # of this node's own scans
         self.earliest_stamp = -math.inf  # that the next may have, by the sensor's pace
+        self.edition = 0  # rises with every change, so that answers can be kept until then
         self._period = period
         self._anchor: tuple[float, float] | None = None  # (stamp time, now)
         self._last_sample: tuple[float, float] | None = None
@@ -45,6 +46,7 @@ class StampClock:
 
     def set(self, time: float, now: float) -> None:
         self._anchor = time, now
+        self.edition += 1
 
     def time(self, now: float) -> float:
         assert self._anchor is not None
@@ -69,6 +71,7 @@ class StampClock:
         self._last_sample = stamp, now
         if last is None or stamp < last[0] or now <= last[1]:
             return
+        self.edition += 1
         self._gaps.append(stamp - last[0])
         self._waits.append(now - last[1])
         self._gap = _median(self._gaps)

@@ -11,6 +11,7 @@ from dep_ros.tracking.message import SiteBlock, SiteMessage
 _LOSS_IS_REMEMBERED = 50
 # Steps for which a neighbour may leave this node out of its audience while they find each other.
 _DEAF_AFTER = 10
+_REPAIR_LASTS = 8  # steps
 
 
 def random_tree(names: Sequence[str], seed: int, step: int) -> dict[str, tuple[str, ...]]:
@@ -42,6 +43,7 @@ class Links:
         self.latest_step = 0  # that any neighbour has begun
         self._step = 0
         self._steps_of_doubt = 0  # left, after a loss
+        self._steps_of_repair = 0  # left, after a neighbour was away or is new
         self._ignored: dict[str, int] = {}  # steps in a row in which a neighbour didn't hear us
         self._silent: set[str] = set()
         self._heard: set[str] = set()  # since the last step ended
@@ -53,13 +55,14 @@ class Links:
     def configure(self, names: Iterable[str]) -> None:
         self.configured = tuple(n for n in dict.fromkeys(names) if n != self.settings.name)
         self._silent &= set(self.configured)
+        self._steps_of_repair = _REPAIR_LASTS
         for by_name in (self._progress, self._ignored):
             for name in by_name.keys() - self.configured:
                 del by_name[name]
         self.open(self._step)
 
     def reset(self) -> None:
-        self.latest_step = 0
+        self.latest_step, self._steps_of_repair = 0, _REPAIR_LASTS
         self._progress.clear()
         self._outbox.clear()
         self._unsent.clear()
@@ -67,6 +70,11 @@ class Links:
     @property
     def are_lossy(self) -> bool:
         return self._steps_of_doubt > 0
+
+    @property
+    def are_calm(self) -> bool:
+        """Whether all the neighbours have lately heard, and been heard, in full."""
+        return not (self._steps_of_doubt or self._steps_of_repair or self._silent)
 
     @property
     def deaf(self) -> tuple[str, ...]:
@@ -92,6 +100,7 @@ class Links:
         self._silent.update(name for name in self.linked if name not in self._heard)
         self._heard.clear()
         self._steps_of_doubt -= self._steps_of_doubt > 0
+        self._steps_of_repair -= self._steps_of_repair > 0
         if self.settings.random_links:
             # Refinements that are still under way can't reach everyone once the tree changes.
             self._outbox = {key: item for key, item in self._outbox.items() if key in self._unsent}
@@ -109,6 +118,7 @@ class Links:
                     self._ignored[sender] = 0
                 elif sender in self.at(step):
                     self._ignored[sender] = self._ignored.get(sender, 0) + 1
+                    self._steps_of_repair = _REPAIR_LASTS
                 follows = before is None or round_ == 1
             else:
                 follows = round_ in (before[1] + 1, last_round)
@@ -116,6 +126,7 @@ class Links:
                 self._steps_of_doubt = _LOSS_IS_REMEMBERED
         if sender in self._silent:
             self._silent.remove(sender)
+            self._steps_of_repair = _REPAIR_LASTS
             self._update_live()
 
     def have_answered(self, step: int, round_: int) -> bool:

@@ -13,6 +13,8 @@ from dep_ros.tracking.observer import Observer
 from dep_ros.tracking.scan import Scan, box_around
 from dep_ros.tracking.steps import LONGEST_GAP
 
+_OFFER_EVERY = 3  # steps, on calm links
+
 
 class Rounds:
     """One unbroken run of steps. The tracker says when each thing happens.
@@ -100,7 +102,7 @@ class Rounds:
         elif iterates and not (self._has_news or insists):
             self.has_settled = self._is_all_said(blocks)
         offers, annex = NO_TRACKS, None
-        if self.round == 1 and links.linked:
+        if self.round == 1 and links.linked and self._offers_are_due():
             offers, annex = model.offers(self.history.posterior(self.step - 1), self.step)
         message = SiteMessage(
             settings.name,
@@ -132,11 +134,22 @@ class Rounds:
         tracks, heard = self.history.posterior(self.step), self.history.complete
         return self._model.estimate(tracks, self.step, heard)
 
+    def _offers_are_due(self) -> bool:
+        """While nothing goes missing, neighbours hold the same tracks, but for horizons."""
+        calm = self._links.are_calm and self._model.settings.horizon is None
+        return not calm or self.step % _OFFER_EVERY == 0
+
     def _is_all_said(self, relayed: tuple[SiteBlock, ...]) -> bool:
-        """Whether every sensor's sites have come, or had time to, and none is being refined."""
-        if self.round == 1 or any(b.version > 1 and b.step == self.step for b in relayed):
-            return False
+        """Whether every sensor's sites have come, or had time to.
+
+        A node with no sites of its own has only those that it relays to judge by.
+        """
         settings, history = self._model.settings, self.history
+        if self.round == 1:
+            return False
+        has_own = (settings.name, 0) in history[self.step].blocks
+        if not has_own and any(b.version > 1 and b.step == self.step for b in relayed):
+            return False
         awaited = {*settings.nodes, *[sensor for sensor, _ in history[self.step - 1].blocks]}
         if self.round > settings.diameter + len(awaited) - len(settings.nodes):
             return True

@@ -65,6 +65,10 @@ class Screen:
         agrees = setup == self._setup and message.wire_version in self._versions
         if fault := None if agrees else self._difference(message):
             return fault
+        if not (message.blocks or message.annex or len(message.tracks)):  # as half of them are
+            return (
+                (message, self._model.no_tracks) if self._is_sound(message) else _nonsense(sender)
+            )
         if difference := self._model.disagreement(message):
             return _mismatch(sender, difference)
         offers = self._model.offered(message) if self._is_sound(message) else None

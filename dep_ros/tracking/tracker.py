@@ -51,6 +51,7 @@ class Tracker:
         self._rounds: Rounds | None = None  # until the time is known
         self._now = self._deadline = -math.inf
         self._began = self._nominal_start = -math.inf  # of the open step
+        self._next_start = 0, -1, 0.0  # the last step asked about, the clock's edition, its start
         self._missed = 0  # its rounds that were not answered in time
         self._first_step = 0  # of these rounds
         self._heard_step = 0  # of the last message in step with this node
@@ -121,19 +122,22 @@ class Tracker:
 
     def receive(self, message: SiteMessage, now: float) -> None:
         started = perf_counter()
-        self._follow_clock(now)
+        if now != self._now:
+            self._follow_clock(now)
         checked = self._screen.check(message, self._links.configured)
         if isinstance(checked, Fault):
             self._refuse(message.sender, checked)
         elif rounds := self._rounds_for(message, now):
             self._links.hear(message, self._model.messages)
-            if message.sender in self._links.at(message.step):
+            has_content = message.blocks or len(message.tracks)
+            if has_content and message.sender in self._links.at(message.step):
                 rounds.merge(*self._watch.heeded(*checked))
         self._seconds += perf_counter() - started
 
     def advance(self, now: float) -> list[Output]:
         """Do all that is due. Call it after each input, and at `wake_time`."""
-        self._follow_clock(now)
+        if now != self._now:
+            self._follow_clock(now)
         outputs: list[Output] = []
         if (rounds := self._rounds) is None:
             return outputs
@@ -192,9 +196,13 @@ class Tracker:
         return ended < step <= ended + 2 * self._model.history
 
     def _start_time(self, step: int) -> float:
-        period = self.settings.period
-        expected = step - 1 < (self._clock.next_stamp - STAMP_TOLERANCE) / period <= step
-        return self._clock.when((step + (_LONG_GRACE if expected else _GRACE)) * period)
+        clock = self._clock
+        if self._next_start[:2] != (step, clock.edition):
+            period = self.settings.period
+            expected = step - 1 < (clock.next_stamp - STAMP_TOLERANCE) / period <= step
+            start = clock.when((step + (_LONG_GRACE if expected else _GRACE)) * period)
+            self._next_start = step, clock.edition, start
+        return self._next_start[2]
 
     def _is_due(self, step: int, now: float) -> bool:
         complete = self._clock.newest_stamp >= step * self.settings.period - STAMP_TOLERANCE
@@ -207,11 +215,8 @@ class Tracker:
             if clock.newest_stamp > (step - 1) * period + STAMP_TOLERANCE:
                 return True
             return self._links.latest_step >= step and clock.time(now) > (step - 1) * period
-        return self._links.latest_step >= step and self._is_following(step - 1)
-
-    def _is_following(self, step: int) -> bool:
-        """Whether the sensor is silent, so that the node takes its time from its neighbours."""
-        return self._clock.newest_stamp < (step - self._model.history) * self.settings.period
+        is_silent = clock.newest_stamp < (step - 1 - self._model.history) * period
+        return is_silent and self._links.latest_step >= step
 
     def _begin(self, rounds: Rounds, now: float, early: bool) -> None:
         rounds.begin(self._next_step(rounds, now))
@@ -290,9 +295,8 @@ class Tracker:
         A node whose sensor is silent takes its time from its neighbours. No other can be dragged.
         """
         rounds, period, depth = self._rounds, self.settings.period, self._model.history
-        begun = (message.step + _GRACE) * period
         if rounds is not None:
-            following = self._is_following(rounds.step)
+            following = self._clock.newest_stamp < (rounds.step - depth) * period
             if rounds.step - depth <= message.step <= rounds.step + depth:
                 self._heard_step, self._in_step_at[message.sender] = rounds.step, now
                 if following:
@@ -303,7 +307,7 @@ class Tracker:
                 self._drop_skewed(message.sender, skew, now)
                 return None
             self._jump(skew)
-        self._clock.set(begun, now)
+        self._clock.set((message.step + _GRACE) * period, now)
         return self._start(message.step)
 
     def _follow(self, rounds: Rounds, message: SiteMessage, now: float) -> None:
@@ -337,8 +341,6 @@ class Tracker:
         self.reset()
 
     def _follow_clock(self, now: float) -> None:
-        if now == self._now:
-            return
         before, self._now, period = self._now, now, self.settings.period
         if self._rounds is not None and not -period <= now - before <= LONGEST_GAP * period:
             if before == 0.0:  # simulated time is 0 until its first tick

@@ -6,7 +6,6 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
@@ -26,7 +25,7 @@ def rig(request, monkeypatch):
         node, other = Node("tested", context=context), Node("other", context=context)
         with executor_of(node, lean=True) as tested, executor_of(other) as usual:
             lean = request.param == "lean"
-            assert type(tested) is (module.LeanExecutor if lean else SingleThreadedExecutor)
+            assert type(tested) is (module.LeanExecutor if lean else module.UsualExecutor)
 
             def spin_until(condition, meanwhile=lambda: None):
                 give_up = time.monotonic() + 60

@@ -1,64 +1,58 @@
 """A wake-up call on a node's clock, be it the wall's or a simulation's."""
 
-import math
-from collections.abc import Callable
+import time
 
-from rclpy.clock import Clock, ClockType, JumpThreshold, TimeJump
+from rclpy.clock import JumpThreshold, TimeJump
 from rclpy.duration import Duration
 from rclpy.node import Node
 
-# The wall clock may be set while the alarm waits, so it looks again at least this often.
-_LONGEST_WAIT = 1.0
-
 
 class Alarm:
-    """Calls `ring` once the node's clock reaches the time last set, or jumps back.
+    """Is due once the node's clock reaches `time`, or jumps back.
 
-    A ROS timer would keep waking the executor while simulated time is paused just short of it. So
-    the timer here runs on the steady clock, and simulated time is looked at when it ticks.
+    It is no ROS timer, which would keep waking the executor while simulated time is paused just
+    short of it. The executor waits for `seconds_left`, and simulated time wakes it by ticking.
     """
 
-    def __init__(self, node: Node, ring: Callable[[], None]) -> None:
+    def __init__(self, node: Node) -> None:
         self.time: float | None = None
-        self._ring = ring
         self._clock = node.get_clock()
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._timer = node.create_timer(_LONGEST_WAIT, self._check, clock=steady)
-        self._timer.cancel()
-        self._guard = node.create_guard_condition(self._check)
+        self._simulated: float | None = None
+        self._has_jumped_back = False
         any_tick = JumpThreshold(
             min_forward=Duration(nanoseconds=1),
             min_backward=Duration(nanoseconds=-1),
             on_clock_change=True,
         )
         self._ticks = self._clock.create_jump_callback(any_tick, post_callback=self._on_tick)
+        self._read_clock()
 
     def now(self) -> float:
-        """The node's clock, in seconds."""
-        return float(self._clock.now().nanoseconds / 1e9)
+        """The node's clock, in seconds. Asking rclpy for it costs a hundred times as much."""
+        return time.time() if self._simulated is None else self._simulated
 
-    def set(self, time: float | None) -> None:
-        """Ring at `time` instead, or never. It rings from the executor, even if `time` is past."""
-        self.time = time
-        wait = math.inf if time is None else time - self.now()
-        if wait <= 0:
-            self._guard.trigger()
-        if 0 < wait < math.inf and not self._clock.ros_time_is_active:
-            self._timer.timer_period_ns = math.ceil(min(wait, _LONGEST_WAIT) * 1e9)
-            self._timer.reset()
-        else:
-            self._timer.cancel()
+    def seconds_left(self) -> float | None:
+        """Of real time, until it is due; or None, if that isn't known."""
+        if self.time is None:
+            return None
+        left = max(self.time - self.now(), 0.0)
+        return left if self._simulated is None or not left else None
+
+    def rings(self) -> bool:
+        """Whether it is due. It then stays quiet until `time` is set again."""
+        due = self._has_jumped_back or (self.time is not None and self.now() >= self.time)
+        if due:
+            self.time, self._has_jumped_back = None, False
+        return due
 
     def close(self) -> None:
         """Stop listening to the clock."""
         self._ticks.unregister()
 
     def _on_tick(self, jump: TimeJump) -> None:
-        self.set(self.now() if jump.delta.nanoseconds < 0 else self.time)
+        self._has_jumped_back |= jump.delta.nanoseconds < 0
+        self._read_clock()
 
-    def _check(self) -> None:
-        if self.time is not None and self.now() >= self.time:
-            self.set(None)
-            self._ring()
-        else:
-            self.set(self.time)
+    def _read_clock(self) -> None:
+        is_simulated = self._clock.ros_time_is_active
+        self._simulated = self._clock.now().nanoseconds / 1e9 if is_simulated else None

@@ -4,12 +4,14 @@ rclpy's builds a wait set, a task and a coroutine for every message, which costs
 more than all its tracking. This one needs private parts of rclpy, so it is tried out before use.
 """
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.task import Task
@@ -49,8 +51,7 @@ class LeanExecutor(SingleThreadedExecutor):
         wait_set.clear_entities()
         for add in self._adders:
             add()
-        wait = _LONGEST_WAIT if timeout_sec is None else min(timeout_sec, _LONGEST_WAIT)
-        wait_set.wait(max(int(wait * 1e9), 0))
+        wait_set.wait(_nanoseconds_to_wait(timeout_sec))
         for kind, by_address, run in self._runners:
             for address in wait_set.get_ready_entities(kind):
                 entity = by_address[address]
@@ -102,6 +103,30 @@ class LeanExecutor(SingleThreadedExecutor):
                 Task(waitable.execute, (waitable.take_data(),))()
 
 
+class UsualExecutor(SingleThreadedExecutor):
+    """rclpy's own, with a timer for a time-out.
+
+    A time-out that varied would restart its round of the ready subscriptions at each call, and the
+    first would starve the others.
+    """
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(context=node.context)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._time_out = node.create_timer(_LONGEST_WAIT, lambda: None, clock=steady)
+        self.add_node(node)
+
+    def spin_once(self, timeout_sec: float | None = None) -> None:
+        self._time_out.timer_period_ns = max(_nanoseconds_to_wait(timeout_sec), 1)
+        self._time_out.reset()
+        super().spin_once()
+
+
+def _nanoseconds_to_wait(timeout_sec: float | None) -> int:
+    wait = _LONGEST_WAIT if timeout_sec is None else min(timeout_sec, _LONGEST_WAIT)
+    return max(math.ceil(wait * 1e9), 0)
+
+
 def _take_message(subscription: Any) -> None:
     taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
     if taken is not None:
@@ -141,9 +166,7 @@ def fastest_executor(node: Node) -> SingleThreadedExecutor:
         if lean is not None:
             lean.remove_node(node)
             lean.shutdown()
-        usual = SingleThreadedExecutor(context=node.context)
-        usual.add_node(node)
-        return usual
+        return UsualExecutor(node)
     return lean
 
 

@@ -7,7 +7,7 @@ each string and sequence. Only a message's structure is checked here, not its va
 
 import math
 from functools import lru_cache
-from struct import Struct
+from struct import Struct, pack
 from struct import error as StructError
 
 import numpy as np
@@ -147,32 +147,39 @@ def _read_blocks(
     # The blocks of a version that is unknown here can't be read. The tracker names the sender.
     site_type, size = SITE_OF_WIRE.get(wire_version), shape_size(wire_version)
     blocks, annex, total = [], None, 0
+    # On a few sites, memory views are several times faster than NumPy.
+    words = memoryview(data)[: len(data) // 4 * 4].cast("I")
     count, at = _read_count(data, at, limits.MAX_BLOCKS_A_MESSAGE, "blocks")
     for left in range(count - 1, -1, -1):
         at += -at % 8
         step, scan, version, lag = _BLOCK.unpack_from(data, at)
         sensor, at = _read_text(data, at + _BLOCK.size)
-        ids, at = _read_array(data, at + -at % 4, "<i8", 8)
-        log_scales, at = _read_array(data, at, "<f4", 4)
-        shapes, at = _read_array(data, at, "<f4", 4)
-        total += len(ids)
+        ids, at = _read_words(words, at + -at % 4, 2)
+        log_scales, at = _read_words(words, at, 1)
+        shapes, at = _read_words(words, at, 1)
+        sites = len(ids) // 2
+        total += sites
         _check_count(total, limits.MAX_SITES_A_MESSAGE, "sites")
         if site_type is None:
             continue
         if step == _ANNEX_STEP and not left and wire_version != WIRE_VERSION:
-            annex = Annex(sum(ids[:1].tolist()), sensor, shapes.copy())
+            code = int.from_bytes(ids[:2], "little", signed=True)
+            annex = Annex(code, sensor, np.frombuffer(shapes, np.float32).copy())
             continue
         shaped, left_over = divmod(len(shapes), size)
-        if len(log_scales) != len(ids) or left_over or shaped > len(ids):
+        if len(log_scales) != sites or left_over or shaped > sites:
             raise MalformedMessageError(
-                f"a block's lengths disagree: {len(ids)} ids, {len(log_scales)} log scales "
+                f"a block's lengths disagree: {sites} ids, {len(log_scales)} log scales "
                 f"and {len(shapes)} numbers of shapes"
             )
-        sites = np.zeros(len(ids), site_type)
-        sites["id"], sites["lag"], sites["log_scale"] = ids, lag, log_scales
-        if shaped:
-            _shapes_of(sites, shaped, size)[:] = shapes.reshape(shaped, size)
-        blocks.append(SiteBlock(sensor, step, scan, version, sites, shaped))
+        records = bytearray(_blank_site(site_type.itemsize, lag) * sites)
+        fields, width = memoryview(records).cast("I"), site_type.itemsize // 4
+        fields[0::width], fields[1::width], fields[3::width] = ids[0::2], ids[1::2], log_scales
+        for index in range(shaped):
+            start = index * width + _SHAPE_START // 4
+            fields[start : start + size] = shapes[index * size : (index + 1) * size]
+        block = SiteBlock(sensor, step, scan, version, np.frombuffer(records, site_type), shaped)
+        blocks.append(block)
     return tuple(blocks), annex, at
 
 
@@ -191,10 +198,19 @@ def _read_count(data: bytes, at: int, limit: int, what: str) -> tuple[int, int]:
     return count, at + 4
 
 
-def _read_array(data: bytes, at: int, kind: str, width: int) -> tuple[NDArray[np.float32], int]:
-    (count,) = _COUNT.unpack_from(data, at)
-    at += 4 + (-(at + 4) % width if count else 0)
-    return np.frombuffer(data, kind, count, at), at + count * width
+def _read_words(words: memoryview, at: int, width: int) -> tuple[memoryview, int]:
+    """A sequence whose items are `width` 32-bit words each."""
+    start = at // 4 + 1
+    if count := words[start - 1] * width:
+        start += start % width
+    if start + count > len(words):
+        raise IndexError(start + count)
+    return words[start : start + count], 4 * (start + count)
+
+
+@lru_cache(maxsize=64)
+def _blank_site(size: int, lag: float) -> bytes:
+    return pack("<qf", 0, lag).ljust(size, b"\0")
 
 
 def _check_count(count: int, limit: int, what: str) -> None:

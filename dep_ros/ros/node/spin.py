@@ -27,8 +27,12 @@ class MainNode(Node):
 
     done = False  # set it to end the process
 
+    def longest_wait(self) -> float | None:
+        """The seconds within which `after_callback` must be called, if any."""
+        return None
+
     def after_callback(self) -> None:
-        """Called whenever the executor has run something."""
+        """Called whenever the executor has run something, or has waited in vain."""
 
     def finish(self) -> None:
         """Called once at the end, while the node can still publish."""
@@ -75,10 +79,8 @@ def run_node(make_node: Callable[[rclpy.Context], MainNode]) -> None:
             gc.freeze()
             gc.collect()
             with stop_requests() as stop, executor_of(node, lean=True) as executor:
-                # A time-out that varied would restart rclpy's round of the ready
-                # subscriptions at each call, and the first would starve the others.
                 while not (stop.is_set() or node.done):
-                    executor.spin_once()
+                    executor.spin_once(timeout_sec=node.longest_wait())
                     node.after_callback()
                 node.finish()
             # `ros2 launch` passes on a Ctrl-C that the terminal has already sent.

@@ -48,7 +48,7 @@ class TrackerNode(MainNode):
         self.settings = settings = declare_settings(self)
         load_kernels([settings])
         self.tracker = Tracker(settings)
-        self.alarm = Alarm(self, self._on_alarm)
+        self.alarm = Alarm(self)
         self.sites_sent = self.sites_received = 0
         self._is_stirred = False  # by an input that the tracker has yet to act on
 
@@ -87,8 +87,14 @@ class TrackerNode(MainNode):
         self._diagnostics.note_step(result)
         self.sensor.source.observe(result.estimate)
 
+    def longest_wait(self) -> float | None:
+        return self.alarm.seconds_left()
+
     def after_callback(self) -> None:
         """Publish all that follows from the inputs, and sleep until the next deadline."""
+        if self.alarm.rings():
+            self._is_stirred = True
+            self._feed(self.sensor.source.poll)
         if self._is_stirred:
             self._is_stirred = False
             self._feed(self._advance)
@@ -113,12 +119,8 @@ class TrackerNode(MainNode):
         wake_time = self.tracker.wake_time()
         if self.sensor.source.waiting:
             wake_time = min(wake_time or math.inf, now + POSE_WAIT / 4)
-        self.alarm.set(wake_time)
+        self.alarm.time = wake_time
         return ()
-
-    def _on_alarm(self) -> None:
-        self._is_stirred = True
-        self._feed(self.sensor.source.poll)
 
     def _look(self, _now: float) -> Iterable[Scan]:
         searching = self.sensor.look()
