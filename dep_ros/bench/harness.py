@@ -47,7 +47,9 @@ class Bench:
     ) -> list[_Result]:
         """Do the jobs on all the cores, or, for a timing, `alone` one after another."""
         workers = 1 if alone else min(self.jobs, len(jobs))
-        results = []
+        results: list[_Result] = []
+        if not jobs:
+            return results
         with self.progress(label, len(jobs)) as done, _pool(workers) as pool:
             for result in pool.map(work, jobs):
                 results.append(result)

@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from dep_ros.base.tables import Table
 from dep_ros.bench.harness import Bench
 from dep_ros.bench.trial import Outcomes, Trial, describe_runs, run_trials
+from dep_ros.config.network import node_settings, with_changes
+from dep_ros.config.settings import LiveMethod
+from dep_ros.tracking.points.model import PointsModel
 
 PLOT = "gospa.png"
 
@@ -42,9 +45,22 @@ ROWS = (
 # With the table's rows, these make the plot's curves.
 _MORE_ROUNDS = {"dep-f": (1, 2, 3), "dep": (1, 2, 3), "dep-flood": (1, 2), "deng-vt": (5, 10, 20)}
 
+_COLUMNS = (
+    "Method",
+    "GOSPA",
+    "Published",
+    "Median",
+    "Lost",
+    "Outside",
+    "Sent",
+    "CI",
+    "Bytes",
+    "ms",
+)
 _NOTE = (
     "GOSPA is the mean ± standard deviation over runs. Lost: objects in all the runs with no track "
-    "in their last five steps. Outside: true positions outside their 99% ellipse. CI (messages) "
+    "in their last five steps. Outside: true positions outside their 99% ellipse. CI: the most "
+    "messages that its rounds allow; fewer are sent once sites have settled. Those "
     "and bytes are a node a step; time is CPU time for a step of all the nodes. deng-vt is a "
     "reconstruction in NumPy, and its bytes leave out headers. Ours and not the paper's: starts "
     "uniform in ±500 m with 10 m/s an axis; priors of 10 m and 5 m/s on the true start; clutter "
@@ -65,9 +81,9 @@ def paper(bench: Bench) -> list[Table]:
         outcomes = run_trials(bench, scenario, trials, seeds)
         table = Table(
             f"Dataset {index + 1}: {describe_runs(seeds, steps)}",
-            ("Method", "GOSPA", "Published", "Median", "Lost", "Outside", "CI", "Bytes", "ms"),
+            _COLUMNS,
         )
-        for row, got in zip(ROWS, outcomes, strict=False):
+        for row, trial, got in zip(ROWS, trials, outcomes, strict=False):
             table.add(
                 row.name,
                 got.spread,
@@ -76,6 +92,7 @@ def paper(bench: Bench) -> list[Table]:
                 f"{got.score.lost * len(seeds):.3g}",
                 f"{got.score.outside_ellipse:.1%}",
                 f"{got.messages:.3g}" if got.messages else "",
+                f"{_most_messages(trial) or got.messages:g}" if got.messages else "",
                 f"{got.bytes:,.0f}" if got.bytes else "",
                 f"{got.milliseconds:.2f}",
             )
@@ -83,6 +100,16 @@ def paper(bench: Bench) -> list[Table]:
     table.note = _NOTE
     _plot(bench.out / PLOT, table.title, trials, outcomes)
     return tables
+
+
+def _most_messages(trial: Trial) -> int | None:
+    """A node a step, for the methods that stop early."""
+    method = "dep-f" if trial.method == "alone" else trial.method
+    if method not in get_args(LiveMethod):
+        return None
+    network = trial.simulation().network
+    network = with_changes(network, method=method, rounds=trial.rounds or network.rounds)
+    return PointsModel(node_settings(network)[0]).messages
 
 
 def _plot(path: Path, title: str, trials: list[Trial], outcomes: list[Outcomes]) -> None:

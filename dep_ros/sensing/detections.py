@@ -22,6 +22,7 @@ from dep_ros.sensing.doppler import (
 )
 from dep_ros.sensing.poses import Matrix
 from dep_ros.sensing.projection import covers
+from dep_ros.sensing.readings_sign import SignTest
 from dep_ros.tracking.readings import Readings
 from dep_ros.tracking.scan import Coverage, Scan
 
@@ -29,6 +30,7 @@ Floats = NDArray[np.float64]
 
 _MOST_REPORTS = 50_000  # in one message
 _MOST_RADAR_POINTS = 5_000  # a cloud with more is a lidar's, whatever its fields
+_MOST_SIGN_SCANS = 10_000  # after which the sign is taken on trust
 _LARGEST_SIZE = 1e3  # m, of a box's side or of a deviation
 _NO_COVARIANCE = (0.0,) * 36
 _ADVICE = {
@@ -85,6 +87,7 @@ class ReportReader:
     def __init__(self, sensor: Sensor, health: Health) -> None:
         self._sensor, self._health = sensor, health
         self._own_motion = OwnMotion(sensor.pose is not None and sensor.pose_topic is None)
+        self._sign_test, self._sign_scans = SignTest(sensor.doppler_limit or 0.0), 0
 
     def decode(self, message: Any) -> Reports | None:
         """The message's reports, or None if it is to be read as plain points."""
@@ -127,11 +130,28 @@ class ReportReader:
             turned[~(np.trace(turned, axis1=1, axis2=2) > 0)] = np.nan
             readings = replace(readings, covariances=turned)
         if readings.radial_speeds is not None:
+            if pose is not None:
+                self._check_sign(stamp, xyz - pose[:3, 3:], readings)
             speeds = self._ground_speeds(stamp, pose, xyz, readings.radial_speeds)
             readings = replace(readings, radial_speeds=speeds)
         low, high = self._sensor.height or (-math.inf, math.inf)
         kept = covers(coverage, xyz[:2].T) & (xyz[2] >= low) & (xyz[2] <= high)
         return Scan(stamp, np.ascontiguousarray(xyz[:2].T[kept]), coverage, readings.take(kept))
+
+    def _check_sign(self, stamp: float, rays: Floats, readings: Readings) -> None:
+        """Warn if the first returns that tell contradict the setting."""
+        test, way, speeds = self._sign_test, self._sensor.doppler, readings.radial_speeds
+        if way is None or speeds is None or test.sign or self._sign_scans > _MOST_SIGN_SCANS:
+            return
+        self._sign_scans += 1
+        test.add(stamp, rays, speeds)
+        if test.sign and (found := "receding" if test.sign > 0 else "approaching") != way:
+            self._health.warn(
+                "doppler sign",
+                f"`doppler` is {way}, but on {self._sensor.topic} returns with a positive speed "
+                f"are {found}, so its tracks will be wrong. Set `doppler: {found}`. If they are "
+                "fast enough to wrap round, set `doppler_limit`.",
+            )
 
     def _ground_speeds(
         self, stamp: float, pose: Matrix | None, xyz: Floats, speeds: Floats

@@ -6,6 +6,7 @@ from dep_ros.inference.gaussian import decay
 from dep_ros.inference.points import gibbs, reference
 from dep_ros.inference.points.detections import weigh_detections
 from dep_ros.inference.points.evidence import weigh
+from dep_ros.inference.points.origins import sum_origins
 
 MEANS = [[0.0, 0.0], [2.0, 0.5]]
 COVARIANCES = [[[2.0, 0.8], [0.8, 1.0]], [[0.7, -0.3], [-0.3, 1.5]]]
@@ -118,3 +119,21 @@ def test_gating_finds_what_a_full_search_finds(origin):
 def test_decay_is_the_exponential():
     exponents = np.linspace(0, 40, 401)
     np.testing.assert_allclose([decay(x) for x in exponents], np.exp(-exponents), rtol=1e-4)
+
+
+@pytest.mark.parametrize(("count", "clutter"), [(1, 0.05), (3, 0.05), (6, 0.05), (9, 1e-5)])
+def test_the_sum_over_a_lone_tracks_origins_matches_exact_enumeration(count, clutter):
+    points, one = some_points(count, count), (MEANS[:1], COVARIANCES[:1])
+    views = make_views(*one, RATES[:1], NOISES[:1])
+    assert len(sum_origins(views, make_edges(views, points, clutter))) == 0
+    _, *exact = enumerate_associations(*one, poisson(RATES), NOISES, points, clutter)
+    for summed, expected in zip(tilted_moments(views), exact, strict=True):
+        np.testing.assert_allclose(summed, expected, atol=0.01)
+
+
+def test_shared_points_and_many_doubtful_ones_are_left_to_the_sampler():
+    means = [*MEANS, [50.0, 0.0], [100.0, 0.0]]
+    views = make_views(means, COVARIANCES * 2, RATES * 2, NOISES * 2)
+    points = np.vstack([some_points(0), some_points(1, 12) + np.array([49, 0]), [[100, 0]]])
+    left = sum_origins(views, make_edges(views, points, CLUTTER))
+    assert (set(left["view"]), views["exact"].tolist()) == ({0, 1, 2}, [False] * 3 + [True])
