@@ -18,6 +18,7 @@ ENTER, EXIT, FORWARD, BACKWARD = "enter", "exit", "forward", "backward"
 _PROBATION = 1.0, 3  # that a new track must last: most false ones don't
 _GRACE = 2.0, 4  # for which a lost track's place is kept for whichever takes it up
 _SWAY = 0.4  # m that someone who stands may shift, or be misplaced by
+_DOUBT_IN_STDS = 0.5  # with none, noise makes entries of more near misses than it hides
 _BAND_IN_STDS = 3.0
 _BAND_IN_LENGTHS = 0.2  # a box's centre moves as its length is learned
 _STRAYING = 0.5  # m/s by which a lost object may leave its course
@@ -56,6 +57,7 @@ class _Sighting(NamedTuple):
     place: complex
     velocity: complex
     band: float  # how far from a boundary it must be for its side to be beyond doubt
+    doubt: float  # and for a first crossing to be believed
     depths: list[float]  # for each place: positive inside a zone, or on a line's forward side
 
 
@@ -126,13 +128,15 @@ class Counter:
     def _sightings(self, estimate: Estimate) -> Iterator[_Sighting]:
         places, velocities = np.ascontiguousarray(estimate.means, float).view(complex).T
         variances = estimate.covariances[:, 0, 0] + estimate.covariances[:, 1, 1]
-        bands = np.fmax(_SWAY, _BAND_IN_STDS * np.sqrt(variances / 2))
+        stds = np.sqrt(variances / 2)
+        bands = np.fmax(_SWAY, _BAND_IN_STDS * stds)
         if estimate.boxes is not None:
             bands = np.fmax(bands, _BAND_IN_LENGTHS * estimate.boxes[:, 1])
         columns = (
             places.tolist(),
             velocities.tolist(),
             bands.tolist(),
+            (_DOUBT_IN_STDS * stds).tolist(),
             self._depths(places).tolist(),
         )
         return (_Sighting(estimate.time, *row) for row in zip(*columns, strict=True))
@@ -179,26 +183,24 @@ class Counter:
                 yield _counted(number, visitor, place, side)
 
     def _move(self, number: int, visitor: _Visitor) -> Iterator[Event]:
-        """A crossing counts at once; the next only when it has been clear on one side."""
+        """A crossing counts at once; the next only after it has been well clear of the boundary."""
         before, now = visitor.path.pop(0), visitor.path[0]
         for place, side, was, depth in zip(
             self.places, visitor.sides, before.depths, now.depths, strict=True
         ):
             positive, clear = depth > 0, abs(depth) > now.band
-            if positive:
+            if positive or was > 0:
                 side.inside = now.time
+            if positive and was <= 0 and not side.positive:
+                side.entered = now.time
             if positive != (was > 0) and not place.is_zone:
                 crossing = before.place + (now.place - before.place) * was / (was - depth)
                 start, end = (complex(*corner) for corner in place.corners)
                 side.through = 0 <= ((crossing - start) / (end - start)).real <= 1
             if positive == side.positive:
                 side.clear |= clear
-            elif side.clear or clear:
+            elif clear or (side.clear and abs(depth) > now.doubt):
                 side.positive, side.clear = positive, clear
-                if positive:
-                    side.entered = now.time
-                else:
-                    side.inside = max(side.inside, now.time if was > 0 else 0)
                 if side.through:
                     yield _counted(number, visitor, place, side)
 

@@ -128,12 +128,12 @@ def read_columns(
 def _holds_no_position(
     row: list[str], time: str, position: tuple[str, str], whole: bool, has_gaps: bool
 ) -> bool:
-    """Whether it is a row of units, a total, or an object that wasn't seen."""
+    """Whether it is a row of units, a total, or lacks its time or its place."""
     if not re.search(r"\d", time + "".join(position)) or _TOTAL.match(time):
         return True
     if has_gaps and any(map(_TOTAL.match, row)):
         return True
-    return whole and any(map(_MISSING.fullmatch, position))
+    return whole and any(map(_MISSING.fullmatch, (time, *position)))
 
 
 def _find_header(

@@ -43,6 +43,7 @@ class Scene:
         self._ground: dict[tuple[int, int], float] = {}
         self._trails: dict[str, dict[int, deque[Any]]] = {}
         self._counter = Counter(network)  # of the first node to finish a step
+        stream.set_log_time_enabled(False)
         stream.log("/", rr.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
 
     def draw(self, node: str, sight: Sight) -> None:

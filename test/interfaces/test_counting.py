@@ -1,6 +1,7 @@
-"""Zones and lines count each passage once."""
+"""Zones and lines count each passage once. Run this file for the figures in docs/counting.md."""
 
 import collections
+import sys
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,11 +10,10 @@ import pytest
 from made_up_runs import UTM, network_of, step_at
 
 from dep_ros.base.errors import InputError
-from dep_ros.baselines.methods import run_method
+from dep_ros.bench.trial import Trial
 from dep_ros.config.network import dump_network, load_network, node_settings, with_changes
 from dep_ros.config.parameters import from_parameters, to_parameters
 from dep_ros.interfaces.counting import Counter
-from dep_ros.simulation.scenarios import simulate
 
 DOCK = {"zones": {"dock": [[0, -2], [4, -2], [4, 2], [0, 2]]}}
 DOOR = {"lines": {"door": [[0, -1], [0, 1]]}}
@@ -90,27 +90,60 @@ def test_two_abreast_are_two():
     assert len(events_of(DOOR, [{1: at - 0.3j, 2: at + 0.3j} for at in walk(-2, 2)])) == 2
 
 
+def random_places(run):
+    """Twelve rectangles and twelve lines about the middle of a scene."""
+    rng, zones, lines = np.random.default_rng(1), {}, {}
+    low, high = np.reshape(run.box or np.percentile(run.truth.positions, [2, 98], axis=0), (2, 2))
+    for number in range(12):
+        middle = low + (high - low) * rng.uniform(0.3, 0.7, 2)
+        half = (high - low) * rng.uniform(0.12, 0.28, 2)
+        zones[f"z{number}"] = (middle + half * [[-1, -1], [1, -1], [1, 1], [-1, 1]]).tolist()
+        bearing = rng.uniform(0, 2 * np.pi)
+        reach = 0.3 * (high - low) * [np.cos(bearing), np.sin(bearing)]
+        lines[f"l{number}"] = [(middle - reach).tolist(), (middle + reach).tolist()]
+    return {"zones": zones, "lines": lines}
+
+
+def true_counts(truth, zones, lines):
+    """(places, 2): every change of side in the true paths, with no allowance for lingering."""
+    counts = 0
+    for name in set(truth.ids):
+        path, changes = truth.positions[truth.ids == name], []
+        stays = truth.times[truth.ids == name].max() > truth.times.max() - 2
+        for low, _, high, _ in zones.values():
+            inside = ((path > low) & (path < high)).all(axis=1)
+            changes.append(np.diff([0, *inside, inside[-1] and stays]))
+        for start, end in lines.values():
+            own = (path @ [1, 1j] - complex(*start)) / (complex(*end) - complex(*start))
+            at = np.flatnonzero(np.diff(own.imag < 0))
+            along = (own[at] - own[at].imag * np.diff(own)[at] / np.diff(own.imag)[at]).real
+            changes.append(np.sign(own[at].imag)[(along >= 0) & (along <= 1)])
+        counts += np.array([((change > 0).sum(), (change < 0).sum()) for change in changes])
+    return counts
+
+
+def miscounts(scenario, seeds):
+    """For the worst node, of zones and of lines: the true total, its error, and the places'."""
+    errors, totals = collections.defaultdict(int), 0
+    for seed in seeds:
+        trial = Trial(scenario, seed=seed, size={"steps": 600})
+        run = trial.simulation()
+        places = random_places(run)
+        counters = {n: Counter(with_changes(run.network, **places)) for n in run.network.sensors}
+        for name, result in trial.track(run):
+            counters[name].update(result.estimate)
+        truth = true_counts(run.truth, **places).reshape(2, -1)
+        totals += truth.sum(axis=1)
+        for name, counter in counters.items():
+            off = np.reshape([(p.entries, p.exits) for p in counter.places], (2, -1)) - truth
+            errors[name] += np.array([off.sum(axis=1), abs(off).sum(axis=1)])
+    return totals, *(abs(np.array(list(errors.values()))).max(axis=0) / totals)
+
+
 def test_every_node_counts_what_happened_on_the_plaza():
-    run = simulate("plaza", 0, steps=600)
-    network = with_changes(
-        run.network,
-        zones={"middle": [[-5, -4], [5, -4], [5, 4], [-5, 4]]},
-        lines={"across": [[0, -7], [0, 7]]},
-    )
-    truth = collections.Counter()
-    for person in set(run.truth.ids):
-        x, y = run.truth.positions[run.truth.ids == person].T
-        truth["enter"] += (np.diff(1 * ((abs(x) < 5) & (abs(y) < 4)), prepend=0) > 0).sum()
-        crossings = np.diff(1 * (x > 0))[abs(y[1:]) < 7]
-        truth.update(forward=(crossings > 0).sum(), backward=(crossings < 0).sum())
-    counters = {name: Counter(network) for name in network.sensors}
-    for name, result in run_method("dep-f", network, run.scans):
-        counters[name].update(result.estimate)
-    assert truth["enter"] > 50
-    for zone, line in (counter.places for counter in counters.values()):
-        assert zone.entries == pytest.approx(truth["enter"], rel=0.02)
-        crossings = truth["forward"] + truth["backward"]
-        assert line.entries + line.exits == pytest.approx(crossings, rel=0.02)
+    totals, _, by_place = miscounts("plaza", [0])
+    assert totals.min() > 400
+    assert by_place.max() < 0.02
 
 
 @pytest.mark.parametrize(
@@ -141,3 +174,9 @@ def test_places_survive_the_network_file_and_ros_parameters(tmp_path):
     parameters = to_parameters(node_settings(network)[0])
     assert parameters["zones.Bay 1"] == [0, 0, 4, 0, 4, 3]
     assert from_parameters(parameters).zones == network.zones
+
+
+if __name__ == "__main__":
+    for scenario in sys.argv[1:]:
+        totals, *errors = miscounts(scenario, [5, 6])
+        print(scenario, totals, *(100 * np.array(errors)).round(1), flush=True)

@@ -38,7 +38,7 @@ def test_the_same_truth(tmp_path, data):
     "row",
     [
         *("1001,2,,", "1001,2,NaN,nan", "1001,2,4,#N/A", "1001,2,NA,NA", "s,,m,m", "[s],-,[m],[m]"),
-        *("Total,3,-0.5,11.25", "Total: 3 rows", ",Sum,-0.5,11.25"),
+        *("Total,3,-0.5,11.25", "Total: 3 rows", "#N/A,2,4,5", ",,-0.5,11.25", ",Sum,-0.5,11.25"),
     ],
 )
 def test_a_row_with_no_position_is_skipped_and_counted(tmp_path, row):
@@ -56,7 +56,7 @@ def test_a_row_with_no_position_is_skipped_and_counted(tmp_path, row):
         (PLAIN.replace(",y", ",north"), "no column y"),
         (PLAIN.replace(",y", ",y,x"), "two columns are named x"),
         (PLAIN.replace("-2.5", "l2.5"), "line 2: x is `l2.5`"),
-        (PLAIN.replace("1001", "#N/A"), "line 4: time is `#N/A`"),
+        (PLAIN.replace("1001", "noon"), "line 4: time is `noon`"),
         (PLAIN.replace(",2,", ",,"), "line 3: id is empty"),
         (PLAIN + "1001.5,1,-1", "line 5: .* doesn't have the header's 4 cells"),
         (PLAIN.replace("5.25", "5,25"), "line 3: .* needs a decimal point"),
