@@ -20,6 +20,8 @@ _GAIN, _GAIN_IF_MOUNTED, _GAIN_OF_A_LEAP = 0.015, 0.15, 0.15
 _POOR = 0.85  # of the usual share of matches; below it, a wider search is made
 _TURNS = np.radians([4, -4, 9, -9, 15, -15, 22, -22, 30, -30]).tolist()
 _SEARCH_EVERY = 5  # scans, once searching has failed: a bus may be in the way
+# A still sensor checks only a sample of most scans, and learns nothing from them.
+_SETTLED, _SAMPLE = 10, 80
 _NARROWEST_SCENE = 3.5  # cells; one vehicle that drives off is not a knock
 _CONTRADICTED = 0.25  # share of the background that one scan sees through
 _FEWEST_DIRECTIONS = 6  # of ten degrees each
@@ -86,6 +88,12 @@ class Alignment:
         self._scans += 1
         rows = self._rows = outline(x, y, self._size)
         guess = best = self.place
+        if not self.moved and self._scans > _SETTLED and self._scans % _SETTLED:
+            self._rows = rows[:: len(rows) // _SAMPLE + 1].copy()
+            if self._register(guess, refine=False)[1].sum() > _POOR * self._usual * len(self._rows):
+                self._rows = rows[:0]
+                return
+            self._rows = rows
         score = first_score = float(self._register(guess, refine=False)[1].sum())
         poor, gain = _POOR * self._usual * len(rows), _GAIN_IF_MOUNTED if self.mounted else _GAIN
         searching = self._scans >= self._next_search
@@ -109,6 +117,8 @@ class Alignment:
 
     def learn(self, fixed: Mask) -> None:
         """Take as landmarks those of the last scan's returns that are background."""
+        if not len(self._rows):
+            return
         rows = self._rows[fixed[self._rows[:, 4].astype(int)]]
         add_landmarks(self._grid, rows, self.place, self._size, self._since, self._clock)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from dep_ros.base.limits import MAX_BACKGROUND_CELLS
 from dep_ros.sensing.alignment import is_contradiction
-from dep_ros.sensing.cells import Keys, Mask, Points, beside, group
+from dep_ros.sensing.cells import Keys, Mask, Points, beside, cell_keys, group
 from dep_ros.sensing.movers import Movers
 from dep_ros.sensing.trails import Trails
 from dep_ros.sensing.views import PastViews, View
@@ -31,6 +31,7 @@ _STAY = 180.0  # and for this long, any cell is: a chair that was moved
 _VACATE = 1.0  # seen through for this long, a cell is free again
 _FLICKER_MEMORY = 30.0
 _FLICKER_BLINKS = 2.5  # returns out of nowhere, within that memory, that mark a flickering edge
+_SWAY = 4  # cells
 _BROAD = 3  # returns; fewer may be a reflection, or a beam that caught two things
 
 _CELL = np.dtype(
@@ -117,12 +118,16 @@ class Background:
         shown = ~hits["fixed"] & ~beside(keys, self._keys[self._cells["fixed"]])
         clear = hits.compress(shown)
         trails = self._trails.follow(clear["point"], clear["returns"], view)
-        hits["newcomer"][shown] |= _are_newcomers(clear, trails, view, still)
+        # What appears right by the background may be a twig of it, and has to get away first.
+        size = _SWAY * self._cell_size
+        fixed = np.sort(cell_keys(self._cells["point"][self._cells["fixed"]], size))
+        apart = ~beside(cell_keys(trails["start"], size), fixed) | trails["departed"]
+        hits["newcomer"][shown] |= _are_newcomers(clear, trails, view, still) & apart
         shown[shown] = trails["departed"] | (hits["newcomer"] | hits["tracked"] | moving)[shown]
         shown |= hits["newcomer"] & hits["tracked"] & ~hits["fixed"]
 
         # Someone who walks straight away stays in their own shadow, where nothing was ever seen.
-        young = ~hits["seemed_free"] & (hits["occupied"] < _YOUNG) & still
+        young = ~hits["seemed_free"] & (hits["occupied"] < _YOUNG)
         trails = self._trails_in_shadow.follow(points[young], hits["returns"][young], view)
         shown[young] |= trails["departed"] & (trails["returns"] >= _BROAD)
 

@@ -84,6 +84,12 @@ def project_cloud(
     return points if inside.all() else points.compress(inside, axis=0), coverage
 
 
+def is_bounded(coverage: Coverage) -> bool:
+    """Whether any point at all lies outside it."""
+    ranged = coverage.min_range > 0 or coverage.max_range < math.inf
+    return ranged or coverage.span < math.tau or coverage.region is not None
+
+
 def covers(coverage: Coverage, points: Points) -> Mask:
     """Which points are within the range, sector and region, hidden or not."""
     inside = np.ones(len(points), bool)

@@ -19,7 +19,8 @@ _NEIGHBOURHOOD = 3.0
 
 _TIGHT_A_METRE = 0.003
 _ITERATIONS = 12
-_PRIOR = 1.5  # points' worth of trust in the first guess, which alone holds along a corridor
+_PRIOR = 1.5  # points' worth of trust in the first guess
+_WEAKEST = 0.1  # the evidence along one axis over that along the other, below which it is ignored
 _BLOB_WEIGHT = 0.3  # of a point on no line
 
 
@@ -29,12 +30,15 @@ def outline(x: Floats, y: Floats, size: float) -> Floats:
     rows = np.zeros((len(x), 5))  # the last column is the return's index
     count = 0
     for i in range(len(x)):
-        near = count and math.hypot(x[i] - rows[count - 1, 0], y[i] - rows[count - 1, 1]) < size / 2
+        near = (
+            count
+            and (x[i] - rows[count - 1, 0]) ** 2 + (y[i] - rows[count - 1, 1]) ** 2 < size**2 / 4
+        )
         if not near and max(abs(x[i]), abs(y[i])) < size * (CELLS // 2 - _SEARCH):
             rows[count, 0], rows[count, 1], rows[count, 4] = x[i], y[i], i
             count += 1
     for i in range(count):
-        reach = _NEIGHBOURHOOD * size + 0.03 * math.hypot(rows[i, 0], rows[i, 1])
+        reach = _NEIGHBOURHOOD * size + 0.03 * math.sqrt(rows[i, 0] ** 2 + rows[i, 1] ** 2)
         n = sx = sy = xx = xy = yy = 0.0
         for j in range(max(i - 3, 0), min(i + 4, count)):
             dx, dy = rows[j, 0] - rows[i, 0], rows[j, 1] - rows[i, 1]
@@ -48,9 +52,11 @@ def outline(x: Floats, y: Floats, size: float) -> Floats:
                     yy + dy**2,
                 )
         xx, xy, yy = xx - sx * sx / n, xy - sx * sy / n, yy - sy * sy / n
-        if n > 3 and math.hypot(xx - yy, 2 * xy) > 0.9 * (xx + yy):
-            along = math.atan2(2 * xy, xx - yy) / 2
-            rows[i, 2], rows[i, 3] = -math.sin(along), math.cos(along)
+        length = math.sqrt((xx - yy) ** 2 + 4 * xy * xy)
+        if n > 3 and length > 0.9 * (xx + yy):
+            cos = min(max((xx - yy) / length, -1.0), 1.0)  # of twice the line's direction
+            rows[i, 2] = -math.copysign(math.sqrt((1 - cos) / 2), xy)
+            rows[i, 3] = math.sqrt((1 + cos) / 2)
     return rows[:count]
 
 
@@ -102,12 +108,30 @@ def register(
                 for b in range(4):
                     sums[a, b] += weight * matches[i] * terms[a] * terms[b]
         if iteration < _ITERATIONS:
+            _hold_if_free(sums, guess[0] - x, guess[1] - y)
             for a, back in enumerate((guess[0] - x, guess[1] - y, guess[2] - yaw)):
                 sums[a, a] += _PRIOR
                 sums[a, 3] += _PRIOR * back
             _eliminate(sums)
             x, y, yaw = x + sums[0, 3], y + sums[1, 3], yaw + sums[2, 3]
     return (x, y, yaw), matches
+
+
+@helper
+def _hold_if_free(sums: Floats, back_x: float, back_y: float) -> None:
+    """Along a corridor only the first guess counts: the few points that say more may be people."""
+    mean = (sums[0, 0] + sums[1, 1]) / 2
+    spread = math.hypot((sums[0, 0] - sums[1, 1]) / 2, sums[0, 1])
+    if mean - spread < _WEAKEST * (mean + spread):
+        across = math.atan2(2 * sums[0, 1], sums[0, 0] - sums[1, 1]) / 2
+        along = -math.sin(across), math.cos(across)
+        for a in range(2):
+            for b, term in (
+                (0, along[0]),
+                (1, along[1]),
+                (3, along[0] * back_x + along[1] * back_y),
+            ):
+                sums[a, b] += 100 * mean * along[a] * term
 
 
 @helper

@@ -8,21 +8,20 @@ body in the foreground when it stops. All else is fixed, until it leaves.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dep_ros.base.limits import MAX_BACKGROUND_CELLS
-from dep_ros.inference.jit import kernel
 from dep_ros.sensing.alignment import is_contradiction
 from dep_ros.sensing.clouds.evidence import Moment, note_arrivals, note_departures
-from dep_ros.sensing.clouds.growth import Mask, show, stir
-from dep_ros.sensing.clouds.images import Views, has_company
-from dep_ros.sensing.clouds.rays import Bins, Rays, Singles
+from dep_ros.sensing.clouds.growth import settle_returners, show, stir
+from dep_ros.sensing.clouds.images import Views
+from dep_ros.sensing.clouds.rays import Rays
+from dep_ros.sensing.clouds.strays import count_solid
 from dep_ros.sensing.clouds.voxels import GRID, VOXEL, Floats, Rows, enter, relink
 
 _LONGEST_TICK = 0.5  # s that one scan may stand for
 _MOVING_MEMORY = 8.0  # s; a moving sensor's poses drift, and it leaves places behind
 _STILL_MEMORY = 60.0  # s for which a voxel with no return is kept
-_TIDY_EVERY = 4.0  # s
+_TIDY_EVERY = 8.0  # s
 
 
 class CloudBackground:
@@ -34,6 +33,7 @@ class CloudBackground:
         self._size = size
         self._voxels = np.zeros(0, VOXEL)
         self._grid = np.full(GRID, -1, np.int32)
+        self._occupied = np.empty(0, np.int32)
         self._count = self._scans = 0
         self._stamp = math.inf
         self._time = self._tidy_at = self._still_since = 0.0
@@ -66,16 +66,27 @@ class CloudBackground:
             voxels, grid, self._count, rays.offsets, rays.ranges, chosen, pose, now.size, now.scan
         )
         note_arrivals(voxels, hits, views.images, views.places, now)
-        heirs, gone, walls = note_departures(
-            voxels, grid, self._count, views.images, views.places, now
+        self._occupied, heirs, gone, walls = note_departures(
+            voxels, grid, self._occupied, hits, views.images, views.places, now
         )
         self.is_contradicted = is_contradiction(gone, walls)
-        stir(voxels, grid, self._count, heirs, now)
-        shown = show(voxels, grid, self._count, hits, footprints, views.ray_area, now)
-        views.keep()
-        return _without_strays(
-            chosen, rows, shown, rays.ranges, rays.columns, rays.rows, views.nearest, now.size
+        solid = count_solid(
+            voxels,
+            rows,
+            chosen,
+            rays.ranges,
+            rays.columns,
+            rays.rows,
+            views.nearest,
+            views.ray_area,
+            now,
         )
+        swaying = settle_returners(voxels, self._occupied, footprints, now)
+        if len(heirs) or now.scan == 1:  # so that the first scan compiles every kernel
+            stir(voxels, grid, self._count, hits, heirs, swaying, now)
+        shown = show(voxels, grid, self._count, hits, footprints, swaying, views.ray_area, now)
+        views.keep()
+        return chosen.compress(shown.take(rows) & solid)
 
     def _advance(self, stamp: float, moved: bool) -> Moment:
         tick = min(max(stamp - self._stamp, 0.01), _LONGEST_TICK)
@@ -98,30 +109,9 @@ class CloudBackground:
                 self._voxels[: len(kept)] = kept
                 self._voxels[len(kept) : self._count].view(np.uint8).fill(0)
                 self._count = len(kept)
+                self._occupied = np.flatnonzero(kept["occupied"]).astype(np.int32)
                 relink(self._voxels, self._grid, self._count)
         if self._count + needed > len(self._voxels):
             larger = np.zeros(2 * (self._count + needed), VOXEL)
             larger[: self._count] = self._voxels[: self._count]
             self._voxels = larger
-
-
-@kernel
-def _without_strays(
-    chosen: Rows,
-    voxel_rows: Rows,
-    shown: Mask,
-    ranges: Singles,
-    columns: Bins,
-    rows: Bins,
-    nearest: Singles,
-    size: float,
-) -> NDArray[np.int32]:
-    kept = np.empty(len(chosen), np.int32)
-    count = 0
-    for n in range(len(chosen)):
-        at = chosen[n]
-        if shown[voxel_rows[n]]:
-            depth = size / 2 + 0.02 * ranges[at]
-            kept[count] = at
-            count += has_company(nearest, int(columns[at]), int(rows[at]), ranges[at], depth)
-    return kept[:count]

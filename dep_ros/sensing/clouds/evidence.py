@@ -14,6 +14,7 @@ _SEEMED_SHARE = 0.6  # of all views, where no return from behind proves it
 _VACATE = 2.0  # s for which a fixed voxel must be seen through to be free
 _VACATE_RESTLESS = 30.0
 _LAPSE = 5.0  # s unseen, after which what occupied a voxel is taken to have gone
+_LATELY = 0.5  # s
 _FASTEST = 35.0  # m/s, of something that recedes
 _SEARCH = 3  # voxels
 
@@ -27,6 +28,12 @@ class Moment(NamedTuple):
     size: float  # of a voxel, and the margin by which a ray must pass a point
     still_since: float  # since when each view has been whole, and from where the sensor is
     memory: float  # seconds; older views are not believed
+
+
+@helper
+def is_still(now: Moment) -> bool:
+    """Whether the sensor has stood long enough for a missing return to mean something."""
+    return now.still_since < now.time - now.tick
 
 
 @helper
@@ -44,7 +51,10 @@ def beside_fixed(voxels: Voxels, grid: Rows, row: int, now: Moment) -> bool:
             for k in range(voxel["k"] - 1, voxel["k"] + 2):
                 other = find(voxels, grid, i, j, k)
                 if other >= 0 and is_fixed(voxels[other], now):
-                    return True
+                    # Unless it is where the body itself stood, and now hides.
+                    lately = voxels[other]["last_hit"] > now.time - _LATELY
+                    if lately or voxels[other]["restless"] or not is_still(now):
+                        return True
     return False
 
 
@@ -54,9 +64,7 @@ def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, n
     """Ask the past views whether the newly occupied voxels were empty."""
     for row in hits:
         voxel = voxels[row]
-        if voxel["fixed"]:
-            voxel["restless"] |= voxel["missed"] and not voxel["shown"]
-        elif not voxel["free"] and voxel["occupied"] == 0:
+        if not (voxel["fixed"] or voxel["free"]) and voxel["occupied"] == 0:
             proved = met = seemed = from_here = 0
             for slot in range(NOW + 1, len(places)):
                 if places[slot, TIME] > now.time - now.memory:
@@ -71,29 +79,39 @@ def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, n
         # A sparse pattern hits a wall's voxel only now and then.
         steady = voxel["occupied"] > 0 and voxel["empty"] == 0
         voxel["idle"] += min(now.time - voxel["last_hit"], _VACATE) if steady else now.tick
-        voxel["last_hit"], voxel["empty"], voxel["missed"] = now.time, 0.0, False
+        voxel["last_hit"], voxel["empty"] = now.time, 0.0
         voxel["occupied"] += now.tick
 
 
 @pinned
 @kernel
 def note_departures(
-    voxels: Voxels, grid: Rows, count: int, images: Singles, places: Floats, now: Moment
-) -> tuple[Rows, Floats, int]:
+    voxels: Voxels,
+    grid: Rows,
+    occupied: Rows,
+    hits: Rows,
+    images: Singles,
+    places: Floats,
+    now: Moment,
+) -> tuple[Rows, Rows, Floats, int]:
     """Free the voxels that are now seen through.
 
     What leaves a place that was never seen empty has moved, though it may be in its own shadow
-    still. Gives, for each such voxel, the row of the nearest return and whether it was fixed.
-    Also the offsets of the last scan's fixed voxels that are gone, and how many there were.
+    still. Gives the rows that are occupied now; for each such voxel, the row of the nearest return
+    and whether it was fixed; and the offsets of the last scan's fixed voxels that are gone, and
+    how many there were.
     """
-    heirs = np.empty((count, 2), np.int32)
-    gone = np.empty((count, 2))
+    heirs, gone = np.empty((len(occupied), 2), np.int32), np.empty((len(occupied), 2))
+    remaining = np.empty(len(hits) + len(occupied), np.int32)
     found = lost = walls = 0
-    enough = SEEMED_EMPTY if now.still_since < now.time - now.tick else PROVED_EMPTY
-    for row in range(count):
+    for count in range(len(hits)):
+        remaining[count] = hits[count]
+    count = len(hits)
+    enough = SEEMED_EMPTY if is_still(now) else PROVED_EMPTY
+    for row in occupied:
         voxel = voxels[row]
         walls += voxel["fixed"] and voxel["scan"] >= now.scan - 1
-        if voxel["scan"] == now.scan or voxel["occupied"] == 0:
+        if voxel["scan"] == now.scan:
             continue
         x, y, z = voxel["x"], voxel["y"], voxel["z"]
         answer, factor = ask(images, places, NOW, x, y, z, now.size)
@@ -115,15 +133,18 @@ def note_departures(
                 if voxel["missed"] and heir >= 0 and unseen < _VACATE:
                     heirs[found, 0], heirs[found, 1] = heir, background
                     found += 1
-        if voxel["fixed"] and not voxel["shown"]:
+        if voxel["fixed"] and (background or voxel["empty"] > 0 or voxel["restless"]):
             left = voxel["empty"] >= (_VACATE_RESTLESS if voxel["restless"] else _VACATE)
         else:
             left = unseen > _LAPSE or (voxel["empty"] > 0 and (voxel["free"] or voxel["missed"]))
         if left:
             voxel["free"] |= voxel["empty"] >= _VACATE
-            voxel["fixed"] = voxel["restless"] = voxel["shown"] = False
+            voxel["fixed"] = voxel["restless"] = voxel["shown"] = voxel["missed"] = False
             voxel["occupied"] = voxel["idle"] = 0.0
-    return heirs[:found], gone[:lost], walls
+        else:
+            remaining[count] = row
+            count += 1
+    return remaining[:count], heirs[:found], gone[:lost], walls
 
 
 @kernel

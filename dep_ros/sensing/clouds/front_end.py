@@ -17,7 +17,7 @@ from dep_ros.sensing.decoding import Cloud
 from dep_ros.sensing.movers import Movers
 from dep_ros.sensing.own_body import OwnBody
 from dep_ros.sensing.poses import Matrix, setting_matrix
-from dep_ros.sensing.projection import cloud_coverage, covers
+from dep_ros.sensing.projection import cloud_coverage, covers, is_bounded
 from dep_ros.sensing.sweep import Sweep
 from dep_ros.sensing.watch import Watch
 from dep_ros.tracking.scan import Coverage
@@ -25,8 +25,7 @@ from dep_ros.tracking.scan import Coverage
 _SMALLEST_VOXEL = 0.2  # m
 _TALLEST = 24  # voxels' widths above the ground; higher returns are eaves and treetops
 _FINE_POINTS = 10_000  # a cloud with as many fills bins of half a degree, and not of one
-_FIRST_FITS = 5  # scans of a still sensor that each have the ground fitted
-_REFIT_EVERY = 16  # scans after those
+_EARLY_FITS, _REFIT_EVERY = (2, 5, 10), 20  # the scans of a still sensor that refit the ground
 _LOST_GROUND = 0.8  # of the last scan's returns from the ground; with fewer, it may have tilted
 
 
@@ -60,8 +59,9 @@ class CloudFrontEnd:
             self._watch.knock(stamp, f"tilted by {math.degrees(np.linalg.norm(tilt)):.1f}°")
             self._turn(given, setting_matrix((0, 0, 0, *tilt, 0))[:3, :3])
             pose, rays, heights, returns = self._place(xyz, given)
+        outline = returns.outline
         if learns:
-            alignment.correct(*rays.offsets[:2].take(returns.outline, axis=1).astype(np.float64))
+            alignment.correct(*rays.offsets[:2].take(outline, axis=1).astype(np.float64))
             self._watch.alignment(stamp, alignment)
             if alignment.mounted and any(alignment.change):
                 self._turn(given, setting_matrix((0, 0, alignment.place[2]))[:3, :3])
@@ -76,11 +76,17 @@ class CloudFrontEnd:
             chosen, swept = self._moving(stamp, rays, chosen, pose)
             farthest[~swept[:: rays.width // SLICES]] = 0.0
             foreground[chosen] = True
-            fixed = ~foreground[returns.outline]
+            fixed = ~foreground[outline]
             alignment.learn(fixed)
             self._watch.foreground(stamp, len(fixed) - int(fixed.sum()), len(fixed))
+        if self._scans_at_rest in _EARLY_FITS or (self._scans_at_rest + 1) % _REFIT_EVERY == 0:
+            self._ground.fit(
+                rays, float(pose[2, 3]), same_place=True, moving=chosen if learns else None
+            )
         coverage = _with_shadows(cloud_coverage(self._sensor, pose), farthest)
-        foreground[chosen] = covers(coverage, rays.offsets[:2].take(chosen, 1).T + pose[:2, 3])
+        foreground[chosen] = not is_bounded(coverage) or covers(
+            coverage, rays.offsets[:2].take(chosen, 1).T + pose[:2, 3]
+        )
         rise_x, rise_y, below = self._ground.plane.tolist()
         return Sweep(stamp, coverage, rays.offsets, foreground, heights, -below, (rise_x, rise_y))
 
@@ -96,9 +102,8 @@ class CloudFrontEnd:
         rays = cast(xyz, pose[:3] * (1, 1, 1, 0), self._width)
 
         self._scans_at_rest = 0 if moved else self._scans_at_rest + 1
-        due = self._scans_at_rest < _FIRST_FITS or self._scans_at_rest % _REFIT_EVERY == 0
-        if due and xyz.size:
-            self._ground.fit(rays, float(pose[2, 3]), same_place=not moved)
+        if not self._scans_at_rest or not self._ground.is_fitted:
+            self._ground.fit(rays, float(pose[2, 3]), same_place=False)
         heights = self._ground.heights(rays)
         low, high = (z - float(pose[2, 3]) for z in self._sensor.height or (-math.inf, math.inf))
         floor = CLEARANCE if self._ground.found else -math.inf

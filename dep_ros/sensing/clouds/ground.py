@@ -32,19 +32,31 @@ class Ground:
     """One sensor's ground, in offsets from the sensor."""
 
     def __init__(self) -> None:
-        self.found = False
+        self.is_fitted = self.found = False
         self.plane = np.zeros(3)  # of the whole scene: rise along x and y, and z under the sensor
         self._planes = np.zeros((_RINGS * _SECTORS, 3), np.float32)
         self._samples = np.full((_RINGS * _SECTORS, 3), np.inf)
         self._picks = np.random.default_rng(0).random((_TRIALS, 3)) ** 2  # near patches mostly
 
-    def fit(self, rays: Rays, sensor_z: float, *, same_place: bool) -> None:
-        """Fit to this cloud. From the `same_place`, ground that is now covered is remembered."""
-        lowest, bare = _lowest_points(rays.offsets, _patches_of(rays))
+    def fit(
+        self,
+        rays: Rays,
+        sensor_z: float,
+        *,
+        same_place: bool,
+        moving: NDArray[np.int32] | None = None,
+    ) -> None:
+        """Fit to this cloud. A patch with one of the `moving` rays keeps the ground that it had."""
+        if not len(rays.ranges):
+            return
+        self.is_fitted, patches = True, _patches_of(rays)
+        lowest, bare = _lowest_points(rays.offsets, patches)
         if same_place:
-            covered = np.isfinite(self._samples[:, 2])
-            covered &= ~bare | (lowest[:, 2] > self._samples[:, 2] + _ROUGHNESS / 2)
-            lowest[covered], bare[covered] = self._samples[covered], True
+            known = np.isfinite(self._samples[:, 2])
+            covered = known & ~bare & np.isfinite(lowest[:, 2])
+            if moving is not None:
+                covered[patches[moving]] = True
+            lowest[covered], bare[covered] = self._samples[covered], known[covered]
         seen = np.isfinite(lowest[:, 2])
         plane, support = _main_plane(lowest[seen], bare[seen], self._picks)
         self.found = support >= _FEWEST_PATCHES

@@ -22,7 +22,7 @@ NOW = 0  # the slot of the latest view
 _SPACINGS = (64.0, 16.0, 4.0, 1.0, 0.2)
 _VIEWS_A_SPACING = 4
 # Bins searched for the next ray. Rings are farther apart than the rays along them.
-_REACH_ACROSS, _REACH_UP = 3, 7
+REACH_ACROSS, REACH_UP = 3, 7
 _MARGIN_A_METRE = 0.01  # of range, for errors of pose and a depth camera's noise
 _NONE = np.float32(np.inf)
 # A still sensor whose rays keep falling where the last scan had none has longer to fill a view.
@@ -68,7 +68,7 @@ class Views:
             self.nearest[rows][self._ages[rows] >= self.hold] = _NONE
             self.nearest[rays.rows, rays.columns], self._ages[rays.rows, rays.columns] = _NONE, 0
         low, high, counts = _draw(rays.ranges, rays.columns, rays.rows, self.nearest)
-        low, high = max(low - _REACH_UP, 0), min(high + _REACH_UP, len(self.nearest))
+        low, high = max(low - REACH_UP, 0), min(high + REACH_UP, len(self.nearest))
         if self.hold > 1 and not moved:
             low, high = min(low, rows.start), max(high, rows.stop)
         self._rows = low, high
@@ -114,29 +114,6 @@ def ask(
     return MET if beyond > -margin else HIDDEN, 1.0
 
 
-@helper
-def has_company(nearest: Singles, column: int, row: int, distance: float, depth: float) -> bool:
-    """Whether a ray next to this return ended near it, as on a surface and not on a raindrop."""
-    height, width = nearest.shape
-    if nearest[row, column] < distance:
-        return True
-    for way in (-1, 1):
-        for step in range(1, _REACH_ACROSS + 1):
-            if abs(nearest[row, (column + way * step) % width] - distance) < depth:
-                return True
-    for way in (-1, 1):
-        for step in range(1, _REACH_UP + 1):
-            above, met = row + way * step, False
-            for side in range(-1, 2 if 0 <= above < height else -1):
-                other = nearest[above, (column + side) % width]
-                if abs(other - distance) < depth:
-                    return True
-                met = met or other < _NONE
-            if met and step > 1:
-                break
-    return False
-
-
 @kernel
 def _draw(ranges: Singles, columns: Bins, rows: Bins, nearest: Singles) -> tuple[int, int, Floats]:
     """Draw the returns. Gives the span of their rows, and their count in each column."""
@@ -154,34 +131,36 @@ def _enclose(nearest: Singles, clear: Singles) -> int:
     """Fill `clear`, and count the bins that rays enclose."""
     height, width = nearest.shape
     across = np.empty((height, width), np.float32)
-    line = np.empty(width + 2 * _REACH_ACROSS, np.float32)
+    line = np.empty(width + 2 * REACH_ACROSS, np.float32)
     for row in range(height):
         for i in range(width):
-            line[i + _REACH_ACROSS] = nearest[row, i]
-        for i in range(_REACH_ACROSS):
-            line[i] = nearest[row, width - _REACH_ACROSS + i]
-            line[width + _REACH_ACROSS + i] = nearest[row, i]
+            line[i + REACH_ACROSS] = nearest[row, i]
+        for i in range(REACH_ACROSS):
+            line[i] = nearest[row, width - REACH_ACROSS + i]
+            line[width + REACH_ACROSS + i] = nearest[row, i]
         for i in range(width):
-            left, right = line[i], line[i + 2 * _REACH_ACROSS]
-            for step in range(1, _REACH_ACROSS):
-                nearer_left, nearer_right = line[i + step], line[i + 2 * _REACH_ACROSS - step]
+            left, right = line[i], line[i + 2 * REACH_ACROSS]
+            for step in range(1, REACH_ACROSS):
+                nearer_left, nearer_right = line[i + step], line[i + 2 * REACH_ACROSS - step]
                 left = nearer_left if nearer_left < _NONE else left
                 right = nearer_right if nearer_right < _NONE else right
-            across[row, i] = min(left, right, line[i + _REACH_ACROSS])
+            own = line[i + REACH_ACROSS]
+            least = min(left, right, own)
+            across[row, i] = least if (own < _NONE) | (max(left, right) < _NONE) else -least
 
     # Going up, note the last ray below each bin. Coming down, join it with the last above.
-    last, age = np.full(width, _NONE), np.zeros(width, np.float32)
+    last, age = np.full(width, -_NONE), np.zeros(width, np.float32)
     for row in range(height):
         for i in range(width):
             clear[row, i] = last[i]
         _pass_on(across[row], last, age)
-    last[:] = _NONE
+    last[:] = -_NONE
     enclosed = 0
     for row in range(height - 1, -1, -1):
         for i in range(width):
             own, below, above = across[row, i], clear[row, i], last[i]
-            proved = (own < _NONE) | (max(below, above) < _NONE)
-            least = min(own, below, above)
+            proved = (own > 0) | (min(below, above) > 0)
+            least = min(abs(own), abs(below), abs(above))
             clear[row, i] = least if proved else -least
             enclosed += proved
         _pass_on(across[row], last, age)
@@ -192,9 +171,9 @@ def _enclose(nearest: Singles, clear: Singles) -> int:
 def _pass_on(row: Singles, last: Singles, age: Singles) -> None:
     for i in range(len(row)):
         own, older = row[i], age[i] + np.float32(1)
-        carried = last[i] if older < np.float32(_REACH_UP) else _NONE
-        last[i] = own if own < _NONE else carried
-        age[i] = np.float32(0) if own < _NONE else older
+        carried = last[i] if older < np.float32(REACH_UP) else -_NONE
+        last[i] = own if own > -_NONE else carried
+        age[i] = np.float32(0) if own > -_NONE else older
 
 
 @kernel

@@ -27,7 +27,7 @@ VOXEL = np.dtype(
         ("k", np.int32),
         ("next", np.int32),  # in the same place of the grid
         ("scan", np.int32),  # the latest that hit it
-        ("returns", np.int32),  # in that scan
+        ("returns", np.int32),  # in that scan, strays aside
         ("distance", np.float32),  # from the sensor then
         ("occupied", np.float32),  # seconds since it was last empty
         ("idle", np.float32),  # of those, since it was last foreground
@@ -82,14 +82,17 @@ def enter(
     Gives each one's row, the rows that were hit, and the new count. Rows past `count` are blank.
     """
     rows, hits = np.empty(len(chosen), np.int32), np.empty(len(chosen), np.int32)
-    found = 0
+    found, last = 0, (0, 0, 1 << 40)
     for n in range(len(chosen)):
         at = chosen[n]
         x = place[0] + place[3] * offsets[0, at] - place[4] * offsets[1, at]
         y = place[1] + place[4] * offsets[0, at] + place[3] * offsets[1, at]
         z = place[2] + offsets[2, at]
         i, j, k = index_of(x, y, z, size)
-        row = find(voxels, grid, i, j, k)
+        if (i, j, k) == last:
+            rows[n] = rows[n - 1]
+            continue
+        row, last = find(voxels, grid, i, j, k), (i, j, k)
         if row < 0:
             row, count = count, count + 1
             voxels[row]["i"], voxels[row]["j"], voxels[row]["k"] = i, j, k
@@ -100,7 +103,6 @@ def enter(
             voxel["scan"], voxel["returns"] = scan, 0
             hits[found] = row
             found += 1
-        voxel["returns"] += 1
         rows[n] = row
     return rows, hits[:found], count
 
