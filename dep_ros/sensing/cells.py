@@ -8,6 +8,7 @@ Points = NDArray[np.float64]  # (N, 2)
 Mask = NDArray[np.bool_]
 
 _COLUMN = 1 << 32
+_BLOB_RADIUS = 1.5  # deviations
 
 
 def cell_keys(points: Points, size: float) -> Keys:
@@ -28,6 +29,18 @@ def group(points: Points, size: float) -> tuple[Keys, Points, NDArray[np.intp]]:
 def thin(points: Points, size: float) -> Points:
     """One point a cell, so that an object's count of points depends little on its range."""
     return group(points, size)[1]
+
+
+def drawn_in(points: Points, bodies: NDArray[np.int32], spread: float) -> Points:
+    """Shrink each body about its middle until it is one blob, so that a van is not two tracks."""
+    points = points.copy()
+    for body in np.unique(bodies):
+        own = points[bodies == body]
+        low, high = own.min(axis=0), own.max(axis=0)
+        middle, radius = (low + high) / 2, float(np.hypot(*(high - low))) / 2
+        if radius > _BLOB_RADIUS * spread:
+            points[bodies == body] = middle + (own - middle) * (_BLOB_RADIUS * spread / radius)
+    return points
 
 
 def beside(keys: Keys, others: Keys) -> Mask:

@@ -11,7 +11,6 @@ from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.decoding import cloud_of, decode, frame_name, seconds
-from dep_ros.sensing.decoding import is_dense as is_dense
 from dep_ros.sensing.locator import Locator
 from dep_ros.sensing.sectors import Reading, Sectors
 from dep_ros.sensing.stages import SeenCloud, Stages

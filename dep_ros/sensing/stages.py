@@ -138,8 +138,7 @@ class Stages:
         sweep = self._clouds.sweep(stamp, cloud, pose, placed=placed)
         if self._boxes:
             return _segmented(sweep)
-        offsets = sweep.offsets[:2].compress(sweep.foreground, axis=1)
-        return self._thinned(stamp, offsets.T + np.array(sweep.coverage.origin), sweep.coverage)
+        return self._thinned(stamp, self._clouds.blobs(sweep), sweep.coverage)
 
     def _planar_scan(
         self, stamp: float, points: Points, coverage: Coverage, scanner: Matrix | None

@@ -30,6 +30,7 @@ class CloudBackground:
     def __init__(self, size: float, width: int) -> None:
         self.views = Views(width)
         self.is_contradicted = False  # by the last scan
+        self.bodies: Rows = np.empty(0, np.int32)  # a number for that of each ray last given
         self._size = size
         self._voxels = np.zeros(0, VOXEL)
         self._grid = np.full(GRID, -1, np.int32)
@@ -86,7 +87,10 @@ class CloudBackground:
             stir(voxels, grid, self._count, hits, heirs, swaying, now)
         shown = show(voxels, grid, self._count, hits, footprints, swaying, views.ray_area, now)
         views.keep()
-        return chosen.compress(shown.take(rows) & solid)
+        bodies = shown.take(rows) * solid
+        kept = bodies.nonzero()[0]
+        self.bodies = bodies.take(kept)
+        return chosen.take(kept)
 
     def _advance(self, stamp: float, moved: bool) -> Moment:
         tick = min(max(stamp - self._stamp, 0.01), _LONGEST_TICK)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.alignment import Alignment
+from dep_ros.sensing.cells import Points, drawn_in
 from dep_ros.sensing.clouds.background import CloudBackground
 from dep_ros.sensing.clouds.ground import CLEARANCE, Ground
 from dep_ros.sensing.clouds.rays import Rays, Singles, cast
@@ -23,6 +24,7 @@ from dep_ros.sensing.watch import Watch
 from dep_ros.tracking.scan import Coverage
 
 _SMALLEST_VOXEL = 0.2  # m
+_COARSE = 2.5  # voxels, for `noise_std`
 _TALLEST = 24  # voxels' widths above the ground; higher returns are eaves and treetops
 _FINE_POINTS = 10_000  # a cloud with as many fills bins of half a degree, and not of one
 _EARLY_FITS, _REFIT_EVERY = (2, 5, 10), 20  # the scans of a still sensor that refit the ground
@@ -39,6 +41,7 @@ class CloudFrontEnd:
         self._alignment = Alignment(self._size)
         self._body = OwnBody()
         self._background: CloudBackground | None = None
+        self._moving_rays: Rows = np.empty(0, np.int32)
         self._knock = np.eye(3)  # by which a mounted sensor has turned, in its own frame
         self._width = self._scans_at_rest = self._on_ground = 0
 
@@ -75,7 +78,7 @@ class CloudFrontEnd:
         if learns:
             chosen, swept = self._moving(stamp, rays, chosen, pose)
             farthest[~swept[:: rays.width // SLICES]] = 0.0
-            foreground[chosen] = True
+            foreground[chosen], self._moving_rays = True, chosen
             fixed = ~foreground[outline]
             alignment.learn(fixed)
             self._watch.foreground(stamp, len(fixed) - int(fixed.sum()), len(fixed))
@@ -89,6 +92,23 @@ class CloudFrontEnd:
         )
         rise_x, rise_y, below = self._ground.plane.tolist()
         return Sweep(stamp, coverage, rays.offsets, foreground, heights, -below, (rise_x, rise_y))
+
+    def blobs(self, sweep: Sweep) -> Points:
+        """The last sweep's foreground on the plane, for a model whose objects are round."""
+        points = sweep.offsets[:2].compress(sweep.foreground, axis=1).T + np.array(
+            sweep.coverage.origin
+        )
+        noise_std = self._sensor.noise_std
+        # Only where bodies are told apart far more finely than blobs is each surely one object.
+        if (
+            self._background is None
+            or noise_std < _COARSE * self._size
+            or self._sensor.thin is False
+        ):
+            return points
+        return drawn_in(
+            points, self._background.bodies[sweep.foreground[self._moving_rays]], noise_std
+        )
 
     def _turn(self, given: Matrix, turn: NDArray[np.float64]) -> None:
         """Take a knock's turn, which is about the shared frame's axes."""

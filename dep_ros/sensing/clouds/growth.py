@@ -7,7 +7,6 @@ from dep_ros.inference.jit import helper, kernel, pinned
 from dep_ros.sensing.clouds.evidence import Moment, beside_fixed, is_fixed, is_still
 from dep_ros.sensing.clouds.voxels import GRID, TALLNESS, Floats, Rows, Voxels, find
 
-Mask = NDArray[np.bool_]
 Bits = NDArray[np.uint16]
 
 _WRAP, _WRAP_UP = GRID[0] - 1, GRID[2] - 1
@@ -89,9 +88,12 @@ def show(
     swaying: Floats,
     ray_area: float,
     now: Moment,
-) -> Mask:
-    """Which rows are foreground. What long shows no motion becomes fixed."""
-    shown, queue = np.zeros(count, np.bool_), np.empty(len(hits), np.int32)
+) -> Rows:
+    """A number for the body of each row that is foreground, and 0 for the rest.
+
+    What long shows no motion becomes fixed.
+    """
+    shown, queue = np.zeros(count, np.int32), np.empty(len(hits), np.int32)
     for row in hits:
         voxel = voxels[row]
         if voxel["shown"] and not voxel["free"] and _is_under(footprints, voxel):
@@ -118,11 +120,11 @@ def show(
         due = min(_SMALLEST_FACE / (ray_area * voxels[seed]["distance"] ** 2), _MOST_RETURNS_ASKED)
         if evident >= _EVIDENT_SHARE * size and returns >= max(due, _FEWEST_RETURNS):
             for n in range(size):
-                shown[queue[n]] = True
+                shown[queue[n]] = seed + 1
 
     for row in hits:
         voxel = voxels[row]
-        voxel["shown"] = shown[row]
+        voxel["shown"] = shown[row] > 0
         voxel["idle"] = 0.0 if shown[row] else voxel["idle"]
         settled = voxel["idle"] >= (_SETTLE if voxel["free"] else _YOUNG)
         if shown[row] and voxel["occupied"] > _STAY and not voxel["fixed"]:
