@@ -18,7 +18,7 @@ from dep_ros.tracking.scan import Coverage, Scan
 from dep_ros.tracking.steps import step_of
 
 MAX_FRAMES = 3_000
-_POINTS_IN_A_SHORT_RUN = 100_000
+_POINTS_IN_A_SHORT_RUN = 60_000
 _MOST_POINTS, _FEWEST_POINTS = 2_000, 100
 _OUTLINE = ("origin", "min_range", "max_range", "first_bearing", "span", "region")
 _outline_of = attrgetter(*_OUTLINE)
