@@ -33,6 +33,20 @@ def test_the_pages_example(capsys):
     assert names["last"].means == pytest.approx(np.array([[10, 2, 1, 0]]), abs=0.6)
 
 
+def test_whole_clouds_give_boxes_and_classes():
+    run = dep_ros.simulate("junction", sensors=2, steps=50)
+    last = dep_ros.track(run.network, run.scans)["s2"].estimates[-1]
+    found = dep_ros.gospa(last.means[:, :2], run.truth[-1], run.cutoff)
+    near = [(i, j) for i, j in found.pairs[found.matched] if abs(run.truth[-1][j]).max() < 25]
+    assert len(near) >= 0.9 * (abs(run.truth[-1]).max(axis=1) < 25).sum() > 5
+    assert np.mean([last.classes[i] == run.classes[-1][j] for i, j in near]) > 0.9
+    assert np.mean([abs(last.boxes[i, 1] - run.boxes[-1][j, 1]) for i, j in near]) < 0.3
+
+    del run.network["sensors"]["s1"]["pose"]
+    with pytest.raises(dep_ros.InputError, match="`s1` needs a `pose`"):
+        dep_ros.track(run.network, run.scans)
+
+
 def test_the_page_names_all_that_is_public():
     records = (dep_ros.Estimate, dep_ros.NodeRun, dep_ros.Scenario)
     public = [*dep_ros.__all__, *METHODS, *(f.name for record in records for f in fields(record))]
