@@ -1,9 +1,11 @@
 """The launch files under the real `ros2 launch`, which only a ROS installation has."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from collections import defaultdict
 from contextlib import contextmanager
@@ -133,9 +135,31 @@ def test_demo_tracks_on_every_node_and_ends_by_itself(ros2):
     assert demo.mean_gospa("s3", run.truth, run.cutoff) < 35
 
 
-def test_network_starts_only_the_named_nodes_and_keeps_names_as_text(ros2, tmp_path):
+def test_demo_runs_boxes(ros2):
+    arguments = ["scenario:=junction", "sensors:=2", "rate:=0.5"]
+    with ros2("launch", "dep_ros", "demo.launch.py", *arguments, listen_to=["s1"]) as demo:
+        heard = demo.tracks["s1"]
+        demo.wait_until(lambda: (len(heard) > 20 and heard[-1].tracks) or demo.has_ended())
+        demo.press_ctrl_c()
+        demo.ends_cleanly()
+    assert len(heard[-1].tracks) > 2
+
+
+def test_ctrl_c_while_the_nodes_start_prints_no_traceback(ros2):
+    with ros2(
+        "launch", "dep_ros", "network.launch.py", f"network:={CONFIG / 'network.yaml'}"
+    ) as nodes:
+        nodes.wait_until(lambda: nodes.output.count("process started") == 3)
+        pids = re.findall(r"with pid \[(\d+)", nodes.output)
+        nodes.wait_until(lambda: all("numpy" in Path(f"/proc/{p}/maps").read_text() for p in pids))
+        nodes.press_ctrl_c()
+        nodes.ends_cleanly()
+
+
+@pytest.mark.parametrize("model", ["points", "boxes"])
+def test_network_starts_only_the_named_nodes_and_keeps_names_as_text(ros2, tmp_path, model):
     sensors = {name: {"topic": "points", "noise_std": 1} for name in ("x", "y", "n")}
-    network = {"period": 0.1, "frame": "1e3", "sensors": sensors}
+    network = {"period": 0.1, "frame": "1e3", "model": model, "sensors": sensors}
     (tmp_path / "my network.yaml").write_text(yaml.safe_dump(network))
     arguments = ["network:=my network.yaml", "only:=[y, n]"]
     with ros2("launch", "dep_ros", "network.launch.py", *arguments) as nodes:
@@ -160,11 +184,18 @@ def test_network_follows_a_pushed_namespace(ros2, tmp_path):
         nodes.ends_cleanly()
 
 
-def test_ros2_run_starts_a_node_from_the_example_parameters(ros2):
+def test_ros2_run_starts_a_node_from_the_example_parameters_and_from_its_dump(ros2, tmp_path):
     arguments = ["--ros-args", "-r", "__ns:=/door", "--params-file", CONFIG / "node.yaml"]
     with ros2("run", "dep_ros", "tracker_node", *arguments) as node:
         node.wait_until_ready(1)
         node.wait_until(lambda: node.listeners_of("/dock/sites") == {"/door"})
+        dump = ["ros2", "param", "dump", "--no-daemon", "--spin-time", "3", "/door/tracker"]
+        (tmp_path / "dump.yaml").write_bytes(subprocess.check_output(dump, timeout=PATIENCE))
+        node.press_ctrl_c()
+        node.ends_cleanly()
+    assert "null" in (tmp_path / "dump.yaml").read_text()
+    with ros2("run", "dep_ros", "tracker_node", *arguments[:-1], "dump.yaml") as node:
+        node.wait_until_ready(1)
         node.press_ctrl_c()
         node.ends_cleanly()
 
@@ -178,6 +209,17 @@ def test_replay_tracks_a_bag_and_ends_with_it(ros2, tmp_path):
     with ros2("launch", "dep_ros", "replay.launch.py", *arguments, listen_to=["s2"]) as replay:
         replay.ends_cleanly()
     assert replay.mean_gospa("s2", run.truth, run.cutoff) < 40
+    assert "Time jumped" not in replay.output
+
+
+def test_replay_runs_boxes(ros2, tmp_path):
+    pytest.importorskip("ros2bag")
+    scene = ["junction", "--sensors", "2", "--steps", "40", "--out", tmp_path]
+    subprocess.run([sys.executable, "-m", "dep_ros", "simulate", *scene], check=True)
+    arguments = ["bag:=bag/metadata.yaml", "network:=network.yaml", "rate:=0.5"]
+    with ros2("launch", "dep_ros", "replay.launch.py", *arguments, listen_to=["s2"]) as replay:
+        replay.ends_cleanly()
+    assert len(replay.tracks["s2"][-1].tracks) > 2
 
 
 @pytest.mark.slow
