@@ -137,9 +137,11 @@ def cull(
             if alive[k] and alive[other] and _are_one(tracks[k], tracks[other], cell_size, scratch):
                 older, younger = (k, other) if is_older(tracks[k], tracks[other]) else (other, k)
                 keeper = tracks[older]
-                if keeper["log_odds"] < min(tracks[younger]["log_odds"], _SURE):
+                if keeper["log_odds"] >= min(tracks[younger]["log_odds"], _SURE):
+                    alive[younger] = False
+                elif _is_within_reach(keeper, tracks[younger], step, cell_size, stride):
                     _take_state(keeper, tracks[younger])
-                alive[younger] = False
+                    alive[younger] = False
 
     for k in range(listed, len(tracks)):
         heir = tracks[k]
@@ -166,6 +168,16 @@ def _are_one(a: Record, b: Record, cell_size: float, scratch: Floats) -> bool:
     # Many points make two parts of one object seem to differ, however close they lie.
     overlap = age < _NEW and dx * dx + dy * dy < cell_size**2
     return overlap or separation(a, b, limit, scratch) < limit
+
+
+@helper
+def _is_within_reach(
+    track: Record, heir: Record, step: int, cell_size: float, stride: float
+) -> bool:
+    """Whether a track's object could have got to `heir` since it was last seen."""
+    dx, dy = heir["mean"][0] - track["mean"][0], heir["mean"][1] - track["mean"][1]
+    reach = cell_size + stride * max(step - track["seen"], 1)
+    return is_listed(track) or math.hypot(dx, dy) <= reach
 
 
 @helper
@@ -196,6 +208,7 @@ def _nearest_lost(
             reach += stride * (step - track["seen"])
         else:
             lost = alive[k] and track["seen"] < heir["born"] and track["sightings"] >= _CONFIRMED
+            lost = lost and _is_within_reach(track, heir, step, cell_size, stride)
             reach = min(reach, _ENDED_PAST * cell_size) + 0.5 * stride * (track["log_odds"] < 0.0)
         dx, dy = heir["mean"][0] - track["mean"][0], heir["mean"][1] - track["mean"][1]
         if lost and math.hypot(dx, dy) < least * reach:

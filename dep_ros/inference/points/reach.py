@@ -1,4 +1,4 @@
-"""How a sensor's chance of seeing an object falls with range.
+"""How a detector's chance of seeing an object falls with range.
 
 A stated range is where the last return came from, not where the misses start. Taken at its word,
 a fast sensor's misses near that edge would forbid every track that a slower one sees there.

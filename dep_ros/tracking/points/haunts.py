@@ -16,13 +16,15 @@ _RECENT, _FLICKERING, _STEADY = 20, 13, 17
 _NEAR = 2.0  # noise deviations
 _MOST_POINTS = 500  # with more, clutter is too dense for single places to stand out
 _MOST_A_SCAN = 100
+# In a crowd the stray points are people's. That is so many owned points a scan in a square so wide.
+_CROWD, _SQUARE = 4.0, 30.0  # noise deviations
 
 
 class Haunts:
     """A kernel density of the points that no track owned, for a sensor with few of them."""
 
     def __init__(self, noise_std: float) -> None:
-        self._variance = noise_std**2
+        self._noise_std, self._variance = noise_std, noise_std**2
         self._seen = np.zeros((0, 4))  # rows of x, y, age in scans, and 1 for a false point
         self._scans = 0
 
@@ -38,6 +40,9 @@ class Haunts:
         """Of false points at each of these, a m² a scan; or None if nothing is known."""
         x, y, ages, false = self._seen.T
         if not (0 < len(points) <= _MOST_A_SCAN and 0 < false.sum() <= _MOST_POINTS):
+            return None
+        squares = np.maximum(np.ptp(self._seen[:, :2], axis=0) / (_SQUARE * self._noise_std), 1.0)
+        if np.sum(1.0 - false) > _CROWD * min(self._scans, _RECENT) * squares.prod():
             return None
         distances = ((points[:, :1] - x) ** 2 + (points[:, 1:2] - y) ** 2) / self._variance
         hit = np.zeros((len(points), _REMEMBERED + 1), bool)

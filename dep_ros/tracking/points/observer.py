@@ -61,7 +61,7 @@ class PointsObserver(Observer[Sampling]):
             lag,
             _build_grid(points, self._model.grid_size),
             self._field,
-            self._reach,
+            self._reach if one_point_each else reach.NO_REACH,
             clutter,
             self._hot_spots,
             self._rates.models,
@@ -81,7 +81,8 @@ class PointsObserver(Observer[Sampling]):
         self._rates.compare_models(observation.scan, views, edges, log_odds)
         if len(self._hot_spots.knots):
             _learn_hot_spots(self._hot_spots, scan.grid[0], views, scan.clutter, sure)
-            _learn_reach(self._reach, views, scan.field[1])
+        if len(scan.reach):
+            _learn_reach(scan.reach, views, scan.field[1])
 
     def _sites(
         self,
