@@ -1,6 +1,7 @@
 """What a dense 3-D sweep costs, from its bytes to the step's tracks."""
 
 import math
+import resource
 import time
 from typing import Any, NamedTuple
 
@@ -15,74 +16,102 @@ from dep_ros.interfaces.messages import header_message
 from dep_ros.interfaces.typestore import make_message
 from dep_ros.sensing.source import SensorSource
 from dep_ros.sensing.transforms import TransformBuffer
+from dep_ros.sensing.warm_up import warm_up as warm_up_sensing
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.tracker import Tracker
+from dep_ros.tracking.warm_up import warm_up
 
 _PERIOD = 0.1
-_RINGS, _COLUMNS = 64, 1_000
+_DRIFT = 1.03  # odometry's distance over the true one
 _MOUNT = 1.8  # m above the ground
 _YARD = np.array([40.0, 25.0])  # half its sides, m
 _WALKERS, _POSTS = 10, 40
 _RADIUS = 0.25
-_POINT = np.dtype({"names": list("xyz"), "formats": ["<f4"] * 3, "itemsize": 26})
+_POINT = np.dtype({"names": [*"xyz", "time"], "formats": ["<f4"] * 4, "itemsize": 26})
 
 
 class Case(NamedTuple):
-    """A way to set up the sensor."""
+    """A lidar, and how it is used."""
 
-    name: str
-    settings: dict[str, Any]
+    model: str
+    rings: int
+    columns: int
     speed: float = 0.0
     steps: int = 0
 
 
-_BAND = {"height": [0.3, 2.0]}
+class Cost(NamedTuple):
+    """The last step's tracks, mean CPU seconds a sweep, and the process's peak memory."""
+
+    tracks: int
+    sensing: float
+    tracking: float
+    megabytes: float
+
+
+# Smallest first, since a process's peak memory never falls.
 _CASES = (
-    Case("Every point", {}),
-    Case("`height`", _BAND),
-    Case("`remove_background`", {"remove_background": True}),
-    Case("Both", _BAND | {"remove_background": True}),
-    Case("Both, driving at 2 m/s", _BAND | {"remove_background": True}, speed=2.0),
+    Case("boxes", 32, 720),
+    Case("points", 64, 1_000),
+    Case("boxes", 64, 1_000),
+    Case("points", 64, 1_000, speed=2.0),
+    Case("boxes", 64, 1_000, speed=2.0),
+    Case("boxes", 128, 1_024),
+    Case("boxes", 128, 2_048),
+    Case("boxes", 128, 2_048, speed=2.0),
 )
 
 
 def clouds(bench: Bench) -> list[Table]:
-    """One node on a 64-ring lidar at 10 Hz."""
+    """One node on a lidar at 10 Hz, with every stage of sensing."""
     steps = bench.steps(100)
     jobs = [case._replace(steps=steps) for case in _CASES]
     table = Table(
-        f"Dense clouds: {steps} sweeps of {_RINGS * _COLUMNS:,} points",
-        ("Settings", "Points kept", "Tracks", "Sensing ms", "Tracker ms", "Share of 100 ms"),
+        f"Dense clouds: {steps} sweeps",
+        ("Lidar", "Model", "Tracks", "Sensing ms", "ns a point", "Tracker ms", "Of a core", "MB"),
         f"A simulated lidar in a walled yard with {_POSTS} posts and {_WALKERS} walkers. Mean CPU "
-        "time a sweep on one core; points and tracks are those of the last. Without both "
-        "settings, the ground and the walls are tracked too.",
+        "time a sweep; tracks are those of the last. A driving lidar's points have times, and "
+        "its odometry drifts. Memory is the peak of the process, which also casts the rays.",
     )
-    for case, (points, tracks, sensing, tracking) in zip(
-        jobs, bench.map("clouds", _cost, jobs, alone=True), strict=True
-    ):
-        times = (f"{1e3 * seconds:.1f}" for seconds in (sensing, tracking))
-        share = (sensing + tracking) / _PERIOD
-        table.add(case.name, f"{points:,}", f"{tracks:,}", *times, f"{share:.0%}")
+    for case, cost in zip(jobs, bench.map("clouds", _cost, jobs, alone=True), strict=True):
+        table.add(
+            f"{case.rings} × {case.columns}, {'driving' if case.speed else 'fixed'}",
+            f"`{case.model}`",
+            f"{cost.tracks:,}",
+            f"{1e3 * cost.sensing:.1f}",
+            f"{1e9 * cost.sensing / (case.rings * case.columns):.0f}",
+            f"{1e3 * cost.tracking:.1f}",
+            f"{(cost.sensing + cost.tracking) / _PERIOD:.0%}",
+            f"{cost.megabytes:.0f}",
+        )
     return [table]
 
 
-def _cost(case: Case) -> tuple[int, int, float, float]:
-    """The last sweep's points and tracks, and mean seconds in the source and in the tracker."""
-    sensor = {"noise_std": 0.15, "pose_topic": "/pose", **case.settings}
-    network = parse_network({"period": _PERIOD, "rounds": 3, "sensors": {"lidar": sensor}})
+def _cost(case: Case) -> Cost:
+    place = {"pose_topic": "/pose"} if case.speed else {"pose": [0, 0, _MOUNT, 0, 0, 0]}
+    sensor = {"noise_std": 0.15, "remove_background": True, **place}
+    network = parse_network(
+        {"period": _PERIOD, "model": case.model, "rounds": 2, "sensors": {"lidar": sensor}}
+    )
     (settings,) = node_settings(network)
+    warm_up(case.model)
+    warm_up_sensing(case.model)
     tracker = Tracker(settings)
-    source = SensorSource(settings.sensor, network.frame, TransformBuffer(), Health())
+    source = SensorSource(settings.sensor, network.frame, TransformBuffer(), Health(), case.model)
     rng = np.random.default_rng(0)
     starts = rng.uniform(-0.5, 0.5, (_WALKERS + _POSTS, 2)) * _YARD
     velocities = rng.normal(0, 0.8, starts.shape) * (np.arange(len(starts)) < _WALKERS)[:, None]
     sensing = tracking = 0.0
-    points = tracks = 0
-    for step in range(1, case.steps + 1):
+    tracks = 0
+    for step in range(3, case.steps + 3):  # a pose that is stamped 0 has no time
         now = step * _PERIOD
-        origin = np.array([case.speed * now, 0.0])
-        source.add_pose(_pose_message(now, origin))
-        message = _cloud_message(now, _sweep(rng, origin, starts + now * velocities))
+        for when in (now - 2 * _PERIOD, now):
+            source.add_pose(_pose_message(when, np.array([case.speed * when * _DRIFT, 0.0])))
+        times = _PERIOD * (np.arange(case.columns) / case.columns - 1)
+        origins = np.outer(now + times, [case.speed, 0.0])
+        message = _cloud_message(
+            now, _sweep(rng, case.rings, origins, starts + now * velocities), times
+        )
         started = time.process_time()
         (scan,) = source.add_message(message, now)
         sensed = time.process_time()
@@ -90,32 +119,35 @@ def _cost(case: Case) -> tuple[int, int, float, float]:
         for output in tracker.advance(now):
             if isinstance(output, StepResult):
                 source.observe(output.estimate)
-                points, tracks = len(scan.points), len(output.estimate.ids)
+                tracks = len(output.estimate.ids)
         sensing += sensed - started
         tracking += time.process_time() - sensed
-    return points, tracks, sensing / case.steps, tracking / case.steps
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return Cost(tracks, sensing / case.steps, tracking / case.steps, megabytes)
 
 
 def _sweep(
-    rng: np.random.Generator, origin: NDArray[np.float64], columns: NDArray[np.float64]
+    rng: np.random.Generator, rings: int, origins: NDArray[np.float64], columns: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Where each beam meets the ground, a wall or a column as tall as the mount, (3, N)."""
-    bearings = (np.arange(_COLUMNS) + 0.5) * math.tau / _COLUMNS
+    bearings = (np.arange(len(origins)) + 0.5) * math.tau / len(origins)
     heading = np.column_stack([np.cos(bearings), np.sin(bearings)])
-    to_wall = ((np.sign(heading) * _YARD - origin) / heading).min(axis=1)
-    along = heading @ (columns - origin).T
-    inside = _RADIUS**2 - (np.square(columns - origin).sum(axis=1) - along**2)
+    to_wall = ((np.sign(heading) * _YARD - origins) / heading).min(axis=1)
+    away = columns - origins[:, None]
+    along = (away * heading[:, None]).sum(axis=2)
+    inside = _RADIUS**2 - (np.square(away).sum(axis=2) - along**2)
     met = (inside > 0) & (along > _RADIUS)
     to_column = np.where(met, along - np.sqrt(np.abs(inside)), np.inf).min(axis=1)
-    slopes = np.tan(np.radians(np.linspace(-20, 10, _RINGS) + 0.1))[:, None]
+    slopes = np.tan(np.radians(np.linspace(-20, 10, rings) + 0.1))[:, None]
     below = np.minimum(-_MOUNT / slopes, np.minimum(to_column, to_wall))
-    level = np.where(slopes < 0, below, to_wall) + rng.normal(0, 0.02, (_RINGS, _COLUMNS))
+    level = np.where(slopes < 0, below, to_wall) + rng.normal(0, 0.02, below.shape)
     return np.array([level * heading[:, 0], level * heading[:, 1], level * slopes]).reshape(3, -1)
 
 
-def _cloud_message(stamp: float, xyz: NDArray[np.float64]) -> Any:
+def _cloud_message(stamp: float, xyz: NDArray[np.float64], times: NDArray[np.float64]) -> Any:
     points = np.zeros(xyz.shape[1], _POINT)
     points["x"], points["y"], points["z"] = xyz
+    points["time"] = np.tile(times, len(points) // len(times))
     return make_message(
         "sensor_msgs/msg/PointCloud2",
         header=header_message(make_message, stamp, "lidar"),
@@ -123,7 +155,7 @@ def _cloud_message(stamp: float, xyz: NDArray[np.float64]) -> Any:
         width=len(points),
         fields=[
             make_message("sensor_msgs/msg/PointField", name=name, offset=4 * index, datatype=7)
-            for index, name in enumerate("xyz")
+            for index, name in enumerate(_POINT.names or ())
         ],
         point_step=_POINT.itemsize,
         data=points.view(np.uint8),

@@ -22,7 +22,6 @@ class Movers:
     def __init__(self, noise_std: float) -> None:
         self.drift = 0.0, 0.0, 0.0  # x, y and yaw, from the shared frame to the background's
         self._noise_std = noise_std
-        self._births: dict[int, float] = {}
         self._starts: dict[int, list[float] | None] = {}  # None once the track has travelled
         self._time = 0.0
         self._travelled = np.empty((0, 7))  # x, y, vx, vy, yaw, length, width
@@ -44,18 +43,7 @@ class Movers:
             left = start is None or math.dist(position, start) > _JOURNEY * self._noise_std
             starts[track] = None if left else start
         self._starts = starts
-        self._births = {track: self._births.get(track, self._time) for track in starts}
         self._travelled = states[[starts[i] is None for i in estimate.ids.tolist()]]
-
-    @property
-    def count(self) -> int:
-        return len(self._starts)
-
-    @property
-    def sitters(self) -> int:
-        """How many tracks have lasted a while and gone nowhere."""
-        old = (track for track, birth in self._births.items() if self._time - birth > _STALE)
-        return sum(self._starts[track] is not None for track in old)
 
     def near(self, stamp: float, points: Points) -> tuple[Mask, Mask]:
         """Which points are by a track that has travelled, and which by one that still moves."""

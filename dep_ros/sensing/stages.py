@@ -42,6 +42,7 @@ class Stages:
         self._watch = Watch(sensor, health)
         self._dense = bool(sensor.thin)  # it samples surfaces
         self._solid = False  # and does so in 3-D
+        self._tracks = 0
         self._sample = b""  # of the last returns, to know a driver that repeats them
 
     @cached_property
@@ -54,14 +55,15 @@ class Stages:
 
     def observe(self, estimate: Estimate) -> None:
         """Take the node's tracks."""
-        if self._dense or self._sensor.remove_background:
+        self._tracks = len(estimate.ids)
+        if self._sensor.remove_background:
             self._movers.observe(estimate, self._health.correction)
-        if self._dense and not self._sensor.remove_background:
-            self._watch.tracks(self._movers)
 
     def scan(self, reading: Reading, time: float, extrapolate: bool) -> Scan:
         """Place a reading by the poses of that time, and judge it. Raises NoTransformError."""
         scan = self._scan(reading, time, extrapolate)
+        if self._dense and not self._sensor.remove_background:
+            self._watch.unfiltered(scan.stamp, scan.points, scan.coverage, self._tracks)
         returns = reading.returns
         values = returns.ranges if isinstance(returns, Beams) else returns.xyz
         sample = values[..., :: values.shape[-1] // 1000 + 1]
@@ -107,6 +109,8 @@ class Stages:
         self._watch.returns(stamp, beams.ranges[(beams.ranges > 0) & (beams.ranges < np.inf)])
         if self._sensor.remove_background:
             beams = without_strays(beams)
+            if beams.strays is not None:
+                self._watch.strays(stamp, float(beams.strays.mean()))
         return self._planar_scan(stamp, *project_beams(beams, self._sensor, start, end), start)
 
     def _report_scan(
@@ -124,7 +128,7 @@ class Stages:
         sensor = self._sensor
         self._solid = self._solid or is_dense(cloud)
         self._dense = self._dense or self._solid
-        if self._dense or (self._boxes and not cloud.xyz.size and cloud.invalid):
+        if self._dense or (self._boxes and sensor.remove_background):
             x, y, _ = cloud.xyz[:, :: cloud.xyz.shape[1] // 64 + 1]
             self._watch.returns(stamp, np.hypot(x - x[:1], y - y[:1]) if placed else np.hypot(x, y))
         if self._solid:

@@ -9,16 +9,21 @@ from numpy.typing import NDArray
 from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.alignment import Alignment
-from dep_ros.sensing.movers import Movers
+from dep_ros.sensing.cells import Points
+from dep_ros.sensing.projection import polar
+from dep_ros.tracking.scan import Coverage
 
 _BLIND = 3.0  # s
+_COVER = 0.3  # m; returns this near are from whatever covers the sensor
 _JUMP = 0.25, math.radians(2.5)  # a correction of a moving sensor that is worth a warning
 _KNOCKS_OF_A_MOVER = 8  # a mounted sensor that is corrected this often is not mounted
 _CALM = 5.0  # s after which a knock is a new one
 _CROWDED = 0.6  # share of a scan's directions that end on something moving
 _CROWDED_FOR = 3.0  # s
 _FEWEST_DIRECTIONS = 90
-_FEWEST_SITTERS = 6
+_RAIN, _RAINY_FOR = 0.015, 2.0  # share of the returns, above the usual; s
+_USUAL_RISE = 0.001  # a scan
+_MANY_TRACKS = 12
 _GROUNDLESS = 1.0  # s
 _FARTHEST = 300.0  # m, for most of a lidar's returns
 
@@ -30,20 +35,34 @@ class Watch:
         self._health, self._topic = health, sensor.topic
         self._unit = max(sensor.noise_std, 1.0)  # who tracks ships may see far
         self._last_return = self._last_clear = self._last_ground = math.inf
+        self._last_dry, self._usual_strays = math.inf, 1.0
         self._last_knock, self._knocks = -math.inf, 0
 
     def returns(self, stamp: float, ranges: NDArray[np.floating[Any]]) -> None:
         """Take a sample of a lidar's or a laser's ranges."""
-        self._last_return = stamp if len(ranges) else min(self._last_return, stamp)
+        self._last_return = stamp if (ranges > _COVER).any() else min(self._last_return, stamp)
         if stamp - self._last_return > _BLIND:
             self._health.warn(
                 "blind sensor",
-                f"{self._topic} sees nothing: it has given no usable return for "
+                f"{self._topic} sees nothing, and may be blinded: it has had no usable return for "
                 f"{stamp - self._last_return:.0f} s. Unless it faces open space, check its driver, "
                 "and that it is not covered.",
             )
         if implausible_scale(ranges / self._unit) and (fault := implausible_scale(ranges)):
             self._health.warn("implausible scale", f"{self._topic}: {fault}.")
+
+    def strays(self, stamp: float, share: float) -> None:
+        """Take the share of a scan's returns that were on no surface."""
+        if share < self._usual_strays + _RAIN:
+            self._last_dry = stamp
+            self._usual_strays = min(self._usual_strays + _USUAL_RISE, share)
+        elif stamp - self._last_dry > _RAINY_FOR:
+            self._health.warn(
+                "sudden clutter",
+                f"{self._topic} has sudden clutter: {share:.0%} of its returns are on no surface, "
+                "as in rain, snow or dust. They are dropped, but small and far objects may be "
+                "found late. If the air is clear, clean its window.",
+            )
 
     def ground(self, stamp: float, found: bool) -> None:
         """Take whether a 3-D cloud showed its ground."""
@@ -90,7 +109,7 @@ class Watch:
             self._health.disturbances += 1
             self._health.warn(
                 "knocked sensor",
-                f"{self._topic} was knocked or moved at {stamp:.1f} s: its view {how}. Its scans "
+                f"{self._topic} was knocked or moved at {stamp:.1f} s: its pose {how}. Its scans "
                 "are corrected until the node restarts. Fasten its mount, and measure its pose "
                 "again, or run `dep-ros calibrate`.",
             )
@@ -114,22 +133,29 @@ class Watch:
     def foreground(self, stamp: float, moving: int, directions: int) -> None:
         """Take how many of a scan's directions gave a return, and how many a moving one."""
         crowded = directions >= _FEWEST_DIRECTIONS and moving > _CROWDED * directions
-        self._last_clear = min(self._last_clear, stamp) if crowded else stamp
-        if stamp - self._last_clear > _CROWDED_FOR:
+        if self._stays_crowded(stamp, crowded):
             self._health.warn(
                 "all moving",
                 f"Most of what {self._topic} sees seems to move. Unless it is in a crowd, its "
                 "tracks are on walls: check its pose, and that `frame` stands still.",
             )
 
-    def tracks(self, movers: Movers) -> None:
-        """Take the tracks of a lidar or a laser that keeps its background."""
-        if movers.sitters >= max(_FEWEST_SITTERS, movers.count / 2):
+    def unfiltered(self, stamp: float, points: Points, coverage: Coverage, tracks: int) -> None:
+        """Take the scan of a lidar or a laser that keeps its background, and the node's tracks."""
+        degrees = len(np.unique(np.degrees(polar(coverage, points)[1]).astype(int)))
+        crowded = tracks >= _MANY_TRACKS and degrees > _CROWDED * math.degrees(
+            min(coverage.span, math.pi)
+        )
+        if self._stays_crowded(stamp, crowded):
             self._health.warn(
                 "tracks on background",
-                f"{movers.sitters} of {movers.count} tracks have never moved, so those of "
-                f"{self._topic} may be on walls or the ground. Set `remove_background: true`.",
+                f"{self._topic} has {tracks} tracks, on most of what it sees. Unless it is in a "
+                "crowd, they are on walls or the ground: set `remove_background: true`.",
             )
+
+    def _stays_crowded(self, stamp: float, crowded: bool) -> bool:
+        self._last_clear = min(self._last_clear, stamp) if crowded else stamp
+        return stamp - self._last_clear > _CROWDED_FOR
 
 
 def implausible_scale(ranges: NDArray[np.floating[Any]]) -> str | None:

@@ -263,3 +263,52 @@ def test_a_simulation_may_start_at_zero():
     scans = [source.add_message(cloud([], stamp), stamp + 0.01)[0] for stamp in (0.0, 0.5)]
     assert [scan.stamp for scan in scans] == [0.0, 0.5]
     assert not health.warnings
+
+
+def test_a_parked_robots_pose_is_not_used_once_its_tf_has_stopped():
+    buffer = TransformBuffer()
+    for time in np.arange(0, 2, 0.1):
+        buffer.add(transform("map", "base_link", START + time, (1, 0, 0)))
+    source, health = source_of(buffer)
+
+    def scans_at(time):
+        message = cloud([OBJECT], START + time, "base_link")
+        return source.add_message(message, START + time) + source.poll(START + time + 0.3)
+
+    assert [len(scans_at(time)) for time in (2.0, 3.0, 30.0)] == [1, 0, 0]
+    assert "stopped" in health.warnings["scan with no transform"]
+
+
+def test_a_frame_keeps_its_history_when_it_gets_a_new_parent():
+    buffer = TransformBuffer()
+    buffer.add(transform("map", "lift", 0, (50, 0, 0)), static=True)
+    for time in np.arange(0, 5.01, 0.5):
+        buffer.add(transform("map", "robot", START + time, (time, 0, 0)))
+    for time in (5.5, 6.0):
+        buffer.add(transform("lift", "robot", START + time, (time - 5.5, 0, 0)))
+    places = [buffer.lookup("map", "robot", START + t)[0, 3] for t in (4.8, 5.2, 5.5, 5.75)]
+    assert places == pytest.approx([4.8, 5, 50, 50.25])
+
+
+@pytest.mark.parametrize("has_tf", [False, True])
+def test_a_mount_that_nothing_gives_is_reported(has_tf):
+    buffer = TransformBuffer()
+    if has_tf:
+        buffer.add(transform("mast", "lidar", 0, *MOUNT), static=True)
+    source, health = source_of(buffer, pose_topic="/odom")
+    source.add_pose(pose(START, (0, 0, 0), kind="Odometry"))
+    scans = source.add_message(cloud([OBJECT], START, "lidar"), START) + source.poll(START + 1)
+    (warning,) = health.warnings.values()
+    assert len(scans) == (not has_tf)
+    assert all(word in warning for word in ("'lidar'", "'base_link'", "`pose`"))
+
+
+@pytest.mark.parametrize("ahead", [-37.0, 18.0])
+def test_a_clock_that_is_off_from_tfs_is_named_and_clock_offset_cures_it(ahead):
+    message = cloud(seen_from(body_at(0.8)), START + 0.8 + ahead, "base_link")
+    source, health = source_of(driving())
+    assert source.add_message(message, START + 0.8) + source.poll(START + 1.1) == []
+    assert f"`clock_offset: {ahead:.1f}`" in health.warnings["scan with no transform"]
+    scans = source_of(driving(), clock_offset=ahead)[0].add_message(message, START + 0.8)
+    assert_at_object(scans)
+    assert scans[0].stamp == pytest.approx(START + 0.8, abs=1e-5)

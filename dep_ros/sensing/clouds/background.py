@@ -31,6 +31,7 @@ class CloudBackground:
         self.views = Views(width)
         self.is_contradicted = False  # by the last scan
         self.bodies: Rows = np.empty(0, np.int32)  # a number for that of each ray last given
+        self.strays = 0  # of the last scan
         self._size = size
         self._voxels = np.zeros(0, VOXEL)
         self._grid = np.full(GRID, -1, np.int32)
@@ -89,7 +90,7 @@ class CloudBackground:
         views.keep()
         bodies = shown.take(rows) * solid
         kept = bodies.nonzero()[0]
-        self.bodies = bodies.take(kept)
+        self.bodies, self.strays = bodies.take(kept), len(solid) - int(np.count_nonzero(solid))
         return chosen.take(kept)
 
     def _advance(self, stamp: float, moved: bool) -> Moment:

@@ -95,7 +95,7 @@ class CloudFrontEnd:
 
     def blobs(self, sweep: Sweep) -> Points:
         """The last sweep's foreground on the plane, for a model whose objects are round."""
-        points = sweep.offsets[:2].compress(sweep.foreground, axis=1).T + np.array(
+        points: Points = sweep.offsets[:2].compress(sweep.foreground, axis=1).T + np.array(
             sweep.coverage.origin
         )
         noise_std = self._sensor.noise_std
@@ -147,6 +147,7 @@ class CloudFrontEnd:
             stamp, rays, chosen, place, footprints, moved=alignment.moved
         )
         if not self._background.is_contradicted:
+            self._watch.strays(stamp, self._background.strays / max(len(rays.ranges), 1))
             return moving, self._background.views.swept
         self._watch.mismatch(stamp)
         self._background, self._ground, self._scans_at_rest = None, Ground(), 0

@@ -78,4 +78,4 @@ def _is_solid(
             if other < np.inf:
                 company += abs(other - distance) < depth
                 break
-    return company >= needed
+    return bool(company >= needed)
