@@ -17,6 +17,7 @@ ENTER, EXIT, FORWARD, BACKWARD = "enter", "exit", "forward", "backward"
 # Seconds, and at least as many steps.
 _PROBATION = 1.0, 3  # that a new track must last: most false ones don't
 _GRACE = 2.0, 4  # for which a lost track's place is kept for whichever takes it up
+_GRACE_ON_THE_MOVE = 8.0  # s; about how long a bus hides someone who walks past it
 _SWAY = 0.4  # m that someone who stands may shift, or be misplaced by
 _DOUBT_IN_STDS = 0.5  # with none, noise makes entries of more near misses than it hides
 _BAND_IN_STDS = 3.0
@@ -87,7 +88,7 @@ class Counter:
     def __init__(self, settings: SharedSettings) -> None:
         named = {**(settings.zones or {}), **(settings.lines or {})}
         self.places = [Place(name, corners) for name, corners in named.items()]
-        period = settings.period
+        period = self._period = settings.period
         self._probation, self._grace = (
             max(seconds, steps * period) - period / 2 for seconds, steps in (_PROBATION, _GRACE)
         )
@@ -106,7 +107,10 @@ class Counter:
         time = estimate.time
         events: list[Event] = []
         for number, visitor in list(self._visitors.items()):
-            if time <= self._time or time - visitor.path[-1].time > self._grace:
+            last = visitor.path[-1]
+            on_its_way = visitor.sides and abs(last.velocity) > _STRAYING
+            grace = max(self._grace, _GRACE_ON_THE_MOVE) if on_its_way else self._grace
+            if time <= self._time or time - last.time > grace:
                 events += self._leave(number, self._visitors.pop(number))
         self._time = time
 
@@ -163,16 +167,25 @@ class Counter:
             away = self._time - last.time
             for number in new:
                 now = self._visitors[number].path[-1]
-                miss = abs(now.place - last.place - away * (last.velocity + now.velocity) / 2)
+                # Both must agree, or one who leaves the view would pass for one who enters it.
+                miss = max(abs(now.place - last.place - away * at.velocity) for at in (last, now))
                 if miss < last.band + now.band + _STRAYING * away:
                     pairs.append((not self._visitors[old].sides, miss, old, number))
         for _, _, old, number in sorted(pairs):
             if old in self._visitors and number in new:
                 new.remove(number)
                 visitor, heir = self._visitors.pop(old), self._visitors[number]
-                visitor.path += [now for now in heir.path if now.time > visitor.path[-1].time]
+                later = [now for now in heir.path if now.time > visitor.path[-1].time]
+                visitor.path += [*self._between(visitor.path[-1], later[0]), *later]
                 visitor.label = heir.label
                 self._visitors[number] = visitor
+
+    def _between(self, last: _Sighting, first: _Sighting) -> Iterator[_Sighting]:
+        """A straight way across a gap, which may pass through a whole zone."""
+        times = np.arange(last.time, first.time - self._period / 2, self._period)[1:]
+        places = np.interp(times, [last.time, first.time], [last.place, first.place])
+        for time, place, depths in zip(times, places, self._depths(places).tolist(), strict=True):
+            yield first._replace(time=float(time), place=complex(place), depths=depths)
 
     def _appear(self, number: int, visitor: _Visitor) -> Iterator[Event]:
         first = visitor.path[0]

@@ -70,11 +70,11 @@ def test_a_concave_zone_far_from_the_origin():
 
 
 @pytest.mark.parametrize("change", [15, 28, 31, 45, 69])
-@pytest.mark.parametrize("gap", [-8, 0, 12])  # steps with neither id; below 0, with both
+@pytest.mark.parametrize("gap", [-8, 0, 12, 60])  # steps with neither id; below 0, with both
 def test_a_change_of_id_counts_no_one_twice_and_loses_no_one(change, gap):
     frames = [
         {n: (at, 1) for n, there in ((1, step < change), (2, step >= change + gap)) if there}
-        for step, at in enumerate(walk(-3, 9))
+        for step, at in enumerate(walk(-3, 13))
     ]
     events = events_of(DOCK | DOOR, frames)
     assert sorted(event.event for event in events) == ["enter", "exit", "forward"]
@@ -84,6 +84,14 @@ def test_a_track_that_starts_and_ends_inside_counts_unless_it_is_a_flicker():
     assert events_of(DOCK, [{1: 2 + 0j}] * 5 + [{}] * 40) == []
     enter, leave = events_of(DOCK, [{1: 2 + 0j}] * 31 + [{}] * 40)
     assert (enter.event, leave.event, leave.dwell) == ("enter", "exit", pytest.approx(3))
+
+
+def test_one_who_leaves_the_view_is_not_taken_for_one_who_enters_it():
+    out, back = [{1: (at, 1)} for at in walk(-2, 2)], [{2: (at, -1)} for at in walk(2, -2)]
+    events = events_of(DOCK, out + [{}] * 30 + back + [{}] * 50)
+    assert sorted(event[:3:2] for event in events) == [
+        (n, e) for n in (1, 2) for e in ("enter", "exit")
+    ]
 
 
 def test_two_abreast_are_two():
