@@ -54,7 +54,8 @@ class Run(NamedTuple):
 
 def spoiled(simulation: Simulation, spoils: dict[str, Spoil], seed: int = 0) -> Iterator[Sent]:
     """What the sensors send. Each must have a `pose`."""
-    rng, frozen = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    frozen: dict[str, Floats] = {}
     ways = {name: rng.uniform(0, math.tau) for name in spoils}
     for arrival, name, seen in simulation.sent:
         if isinstance(seen, Scan):

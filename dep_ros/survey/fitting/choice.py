@@ -19,11 +19,9 @@ from dep_ros.survey.presets import PRESETS, Preset
 _CLEARLY = 1.3  # times the foresight, with which another kind replaces the one that range suggests
 # Traffic is seldom watched by slow sensors, so with those it takes more to rule vessels out.
 _SLOWEST_FOR_TRAFFIC, _CLEARLY_ASHORE = 0.25, 2.5  # s, and times
-_BOX_CENTRE = 0.25  # m by which a detector's centre wanders about its object, whatever its size
 _ALSO_THERE = 0.35  # of the foresight, with which a faster kind's motion is allowed for
 _LEAST_FORESIGHT = 50.0
 _STILL, _TOO_FAST = 0.1, 2.0  # times a kind's `speed_std`
-_LONG, _SOME = 2.5, 0.1  # m, and the share of a detector's boxes so long that makes them vehicles
 _BRISK = 1.5  # m/s an axis; no kind is too slow for twice this, which is a run
 _SMOOTHING = 1.5  # by about this much, a filter understates changes of velocity
 
@@ -52,7 +50,7 @@ def choose(bag: Bag, network: Network, names: Sequence[str], guess: Preset) -> C
     chosen = best if foresights[best] > needed else guess
     fastest = max(PRESETS, key=lambda preset: preset.speed_std)
     speed = max(trials[kind].speed() or 0.0 for kind in (chosen, best))
-    if speed > _TOO_FAST * max(chosen.speed_std, _BRISK) or _has_long_boxes(trials[chosen], chosen):
+    if speed > _TOO_FAST * max(chosen.speed_std, _BRISK) and not is_marine:
         chosen = fastest
     witnesses = [trials[chosen]]
     if (
@@ -83,16 +81,6 @@ def noise_stds(trial: Trial, preset: Preset) -> dict[str, float]:
         scatter = scatters[name] or usual
         if any(scan.coverage.clear_ranges is not None for scan in scans[:1]):
             noises[name] = max(preset.noise_std, scatter)  # a surface's scatter is its size
-        elif any(scan.readings and scan.readings.boxes is not None for scan in scans):
-            noises[name] = _BOX_CENTRE
         else:
             noises[name] = math.hypot(preset.size, scatter)
     return noises
-
-
-def _has_long_boxes(trial: Trial, kind: Preset) -> bool:
-    """A detector's parked cars are as easily foreseen as people, but it says how long they are."""
-    readings = [scan.readings for scans in trial.scans.values() for scan in scans]
-    lengths = [each.boxes[:, 1] for each in readings if each and each.boxes is not None]
-    long = np.concatenate([[0.0], *lengths]) > _LONG
-    return kind.size < _LONG and bool(long.mean() > _SOME)

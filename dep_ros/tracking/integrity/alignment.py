@@ -9,6 +9,9 @@ from dep_ros.inference.records import Floats, Records
 from dep_ros.tracking.integrity.marks import Move
 from dep_ros.tracking.integrity.pairings import BOTH, CLOCK, POSE, Free, Pairings
 
+# First guesses of a clock that is off, for marks that are paired only once.
+DELAYS = [Move(seconds=sign * s) for s in (0.05, 0.1, 0.2, 0.3, 0.45, 0.7) for sign in (1, -1)]
+
 _MARKS_SCORED = 300  # of own marks, for a proposal
 _MARKS_PROPOSING = 3000
 _STRETCH = 10.0  # s of a track that proposes a move; a longer one may have swapped objects
@@ -26,26 +29,31 @@ class Alignment(NamedTuple):
 class Aligner:
     """Each pair of simultaneous tracks proposes a move, and all the other tracks vote on it."""
 
-    def __init__(self, own: Records, others: Records, period: float, slack: float) -> None:
+    def __init__(
+        self, own: Records, others: Records, period: float, slack: float, is_brief: bool = False
+    ) -> None:
+        """Marks from a few scattered steps are `is_brief`, and are paired only within a step."""
         self._own, self._others = own, others[np.argsort(others["time"], kind="stable")]
         self._period, self._slack = period, slack
+        self._only = Pairings(own, self._others, period, slack) if is_brief else None
 
     def pairings(self, seconds: float = 0.0) -> Pairings:
-        return Pairings(self._own, self._others, self._period, self._slack, seconds)
+        return self._only or Pairings(self._own, self._others, self._period, self._slack, seconds)
 
     def search(
         self, delays: Sequence[float], proposals: int, guesses: Sequence[Move] = (), rivals: int = 4
     ) -> Alignment:
         """The best move whose seconds are near one of the evenly spaced `delays`."""
         blur = 0.5 * (delays[1] - delays[0]) if len(delays) > 1 else 0.0
-        sample, leaders = self._own[:: 1 + len(self._own) // _MARKS_SCORED], self._leaders()
+        sample = self._own[:: 1 + len(self._own) // _MARKS_SCORED]
+        leaders = sample if self._only else self._leaders()
         found: list[Floats] = []
         for delay in delays:
             context = self._others, self._period, self._slack, delay, blur
             moves = np.array([Move(seconds=delay), *guesses])
-            if len((leading := Pairings(leaders, *context)).own):
+            if len((leading := self._only or Pairings(leaders, *context)).own):
                 moves = np.vstack([moves, leading.proposals(proposals)])
-            voters = Pairings(sample, *context)
+            voters = self._only or Pairings(sample, *context)
             found.append(np.column_stack([voters.closeness(moves) @ voters.weights, moves]))
         ranked = np.vstack(found)
         ranked = ranked[np.argsort(-ranked[:, 0])]
@@ -69,7 +77,7 @@ class Aligner:
         pairings = self.pairings(move.seconds)
         for _ in range(3):
             move = pairings.refine(move, free)
-            if abs(move.seconds - pairings.seconds) < 0.25 * self._period:
+            if self._only or abs(move.seconds - pairings.seconds) < 0.25 * self._period:
                 break
             pairings = self.pairings(move.seconds)
         return Alignment(move, pairings, pairings.support(move), 0.0)

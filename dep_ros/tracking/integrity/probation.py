@@ -8,7 +8,7 @@ import numpy as np
 
 from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.records import Records, join
-from dep_ros.tracking.integrity.alignment import Aligner
+from dep_ros.tracking.integrity.alignment import DELAYS, Aligner
 from dep_ros.tracking.integrity.marks import MARK, STILL, Move
 from dep_ros.tracking.integrity.pairings import BOTH, CLOCK, POSE, Free, spread_at
 from dep_ros.tracking.integrity.solo import Solo
@@ -38,7 +38,7 @@ class Probation:
     """Own tracks against the network's, which no longer hold any of its evidence."""
 
     def __init__(self, settings: NodeSettings, slack: float, guess: Move | None) -> None:
-        self._settings, self._slack, self._guess = settings, slack, guess
+        self._settings, self._slack, self._guess = settings, slack, guess or STILL
         self._solo = Solo(settings)
         steps = int(np.clip(_KEPT_SECONDS / settings.period, *_KEPT_STEPS))
         self._own: deque[Records] = deque(maxlen=steps)
@@ -64,14 +64,13 @@ class Probation:
         pairings = aligner.pairings(move.seconds)
         if len(pairings.matches(move)[0]) < _LEAST_MARKS:
             return False
-        guesses = [move] if self._guess is None else [move, self._guess]
-        best = max(aligner.settle(guess).support for guess in guesses)
-        return pairings.support(move) >= _AGREES * best
+        best = aligner.search([move.seconds], _PROPOSALS, [move, self._guess, *DELAYS], rivals=0)
+        return pairings.support(move) >= _AGREES * best.support
 
     def find(self) -> Finding | None:
         """The move that would mend the sensor, if one stands out."""
-        aligner, guess = self._aligner(len(self._own)), self._guess or STILL
-        found = aligner.search([guess.seconds], _PROPOSALS, [guess], rivals=2)
+        aligner, guess = self._aligner(len(self._own)), self._guess
+        found = aligner.search([guess.seconds], _PROPOSALS, [guess, *DELAYS], rivals=2)
         matched, _ = found.pairings.matches(found.move)
         if len(matched) < 2 * _LEAST_MARKS or found.rival > _CLEAR * found.support:
             return None

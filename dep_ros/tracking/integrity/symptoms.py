@@ -11,6 +11,7 @@ _FROZEN_AFTER = 3  # repeats
 _NOISY_AFTER = 50  # scans
 _SURGE, _SURGE_POINTS = 4.0, 20  # times the usual count of points, and this many more
 _MEMORY = 0.98  # of the usual count, from scan to scan
+_SURGE_SECONDS = 5.0  # after which a surge that has done no harm is usual
 _CALM_AFTER = 5  # scans
 _CELL, _WIDESPREAD = 10.0, 30  # noise deviations; and more such cells than any one object fills
 
@@ -19,7 +20,7 @@ class Symptoms:
     def __init__(self, sensor: Sensor) -> None:
         self.repeats = 0  # of one scan, in a row
         self.was_noisy = False  # whether it has gone long without one, as no noiseless sensor does
-        self._fresh = 0
+        self._fresh, self._surge_began = 0, 0.0
         self.usual_points: float | None = None
         self.scan: Scan | None = None  # the latest
         self._sensor = sensor
@@ -59,9 +60,13 @@ class Symptoms:
             self.was_noisy = self.was_noisy or self._fresh >= _NOISY_AFTER
             self.repeats = 0
         if (usual := self.usual_points) is None:
-            density = self._sensor.clutter_density
+            density, self._surge_began = self._sensor.clutter_density, scan.stamp
             usual = count if density is None else min(count, density * area_of(scan.coverage))
-        self._calm = 0 if count > _SURGE * usual + _SURGE_POINTS else self._calm + 1
-        if is_trusted:  # and a surge does so slowly, so that there is time to judge it
-            usual += (1.0 - _MEMORY) * (min(count, 2 * usual + _SURGE_POINTS) - usual)
+        if count <= _SURGE * usual + _SURGE_POINTS:
+            self._calm, self._surge_began = self._calm + 1, scan.stamp
+            usual += is_trusted * (1.0 - _MEMORY) * (count - usual)
+        elif is_trusted and abs(scan.stamp - self._surge_began) > _SURGE_SECONDS:
+            usual = count  # nobody has contradicted it
+        else:
+            self._calm = 0
         self.usual_points = usual

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dep_ros.inference.records import Records
-from dep_ros.tracking.integrity.alignment import Aligner
+from dep_ros.tracking.integrity.alignment import DELAYS, Aligner
 from dep_ros.tracking.integrity.jury import Case
 from dep_ros.tracking.integrity.marks import STILL, Move
 from dep_ros.tracking.integrity.pairings import CLOCK, POSE, Free
 from dep_ros.tracking.integrity.tally import CONFIRMS, CONTRADICTS
 
 _PROPOSALS = 12
-_DELAYS = [Move(seconds=sign * s) for s in (0.05, 0.1, 0.2, 0.3, 0.45, 0.7) for sign in (1, -1)]
 _LEAST_MARKS = 8  # on which any verdict rests
+_MOST_MARKS = 150  # the latest, of which a move is sought
 _WITNESS_MARKS = 3
 _EXPLAINED = 0.6  # the share of the disputed marks that a move must lay on a partner
 _BETTER = 1.5  # times the support of no move
@@ -50,11 +50,11 @@ def cause_of(free: Free) -> Cause:
 def displaced(case: Case, period: float, slack: float) -> Verdict | None:
     """It sees what its opponents see, but somewhere else or at another time."""
     disputed = case.own & case.votes[:, case.opponents].any(axis=1)
-    own = case.marks[disputed]
+    own = case.marks[disputed][-_MOST_MARKS:]
     if len(own) < _LEAST_MARKS or np.count_nonzero(case.missed) < _LEAST_MARKS // 2:
         return None
-    aligner = Aligner(own, case.marks[case.theirs], period, slack)
-    found = aligner.search([0.0], _PROPOSALS, _DELAYS, rivals=1)
+    aligner = Aligner(own, case.marks[case.theirs], period, slack, is_brief=True)
+    found = aligner.search([0.0], _PROPOSALS, DELAYS, rivals=1)
     if found.support < _BETTER * aligner.pairings().support(STILL):
         return None
     found, free = aligner.simplest(found)
@@ -66,7 +66,7 @@ def displaced(case: Case, period: float, slack: float) -> Verdict | None:
     is_broad = np.count_nonzero(tracks >= _WITNESS_MARKS) > 1
     if found.move.gap(STILL, matched) < max(_FAR * deviation, _FAR_IN_SLACKS * slack):
         return None
-    if not is_broad and len(matched) * period < _ONE_TRACK_FOR:
+    if not is_broad and len(matched) * period * case.steps / case.looks < _ONE_TRACK_FOR:
         return None
     witnesses = np.flatnonzero(np.bincount(partners["sensor"]) >= _WITNESS_MARKS)
     return Verdict(cause_of(free), tuple(witnesses.tolist()), found.move)

@@ -209,7 +209,7 @@ class Watch:
             i for b in blocks if b.sensor in credible for i in b.sites["id"][: b.shaped].tolist()
         }
         marks, _ = marks_of(self._model, history.posterior(step), step)
-        return marks[np.array([i in seen for i in marks["id"].tolist()], bool)]
+        return marks.compress([i in seen for i in marks["id"].tolist()])
 
     def _measure(self, silence: _Silence, probation: Probation, step: int) -> None:
         if self._jury.holds_the_frame(self._me):
