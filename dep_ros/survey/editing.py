@@ -41,16 +41,14 @@ class NetworkText:
 
     def set(self, path: KeyPath, value: Any, comment: str | None = None) -> None:
         """Give a setting a value, and a new comment if the setting has its line to itself."""
+        self._unshare(path)
         spans, shown = self._spans(), _flow(value)
         if (span := spans.get(path)) is not None:
-            colon = self.text.rindex(":", span.key, span.start + 1) + 1
-            if "\n" in self.text[colon : span.end]:  # a list of several lines, perhaps commented
-                inner = re.findall(r"(?:^|\s)(#.*)", self.text[colon : span.end])
-                self._replace(colon, span.end, f" {shown}")
-                for line in inner:
-                    self._write_above(path, line)
-            else:
-                self._replace(colon, span.end, f" {shown}")
+            colon = self.text.index(":", span.key) + 1
+            inner = re.findall(r"\s(#.*)", self.text[colon : span.end])  # in a list of many lines
+            self._replace(colon, span.end, f" {shown}")
+            for line in inner:
+                self._write_above(path, line)
         elif (group := spans.get(path[:-1])) is None:
             self.set(path[:-1], {path[-1]: value})
         elif group.kind == "block":
@@ -79,6 +77,19 @@ class NetworkText:
         self._replace(top, start, "")
         for line in lines:
             self._write_above(path, f"# {label} {line}")
+
+    def _unshare(self, path: KeyPath) -> None:
+        """Spell out the aliases of a setting and of its group, or the change would reach them."""
+        data = read_yaml(self.text, "the network file")[0]
+        for depth, key in enumerate(path, start=1):
+            data = data.get(key) if isinstance(data, dict) else None
+            span = self._spans().get(path[:depth])
+            if span is not None and (anchor := re.match(r"&([\w-]+)", self.text[span.start :])):
+                events: Any = list(yaml.parse(self.text, yaml.SafeLoader))
+                for event in reversed(events):
+                    if type(event) is yaml.AliasEvent and event.anchor == anchor[1]:
+                        marks: Any = event.start_mark, event.end_mark
+                        self._replace(marks[0].index, marks[1].index, _flow(data))
 
     def _write_above(self, path: KeyPath, comment: str) -> None:
         start = self._line_start(self._spans()[path].key)

@@ -80,7 +80,9 @@ def test_it_rejoins_when_the_fault_ends(fault):
     got = run_spoiled(plaza(150), {"s2": replace(FAULTS[fault][0], start=3.0, end=14.0)})
     assert list(got.silenced) == ["s2"] and got.healths["s2"].silenced == 1
     assert "agrees again" in said(got.healths["s2"])
-    assert gospa_of(plaza(150), got, 20) < 1.1 * gospa_of(plaza(150), run_spoiled(plaza(150), {}), 20)
+    assert gospa_of(plaza(150), got, 20) < 1.1 * gospa_of(
+        plaza(150), run_spoiled(plaza(150), {}), 20
+    )
 
 
 @pytest.mark.parametrize("error", [Move(1.0, 0.5, 0.04), Move(seconds=0.4), Move(3.0, 0.0, 1.5)])
@@ -153,7 +155,7 @@ def test_a_neighbour_that_goes_on_is_outvoted_and_let_back_when_it_agrees(change
     estimates, healths = _run_with_a_stubborn_node(nodes, scans)
     for name in ("n0", "n1", "n2"):
         assert list(healths[name].warnings.keys() - {"skipped round"}) == ["outvoted n3"]
-        assert 0 < healths[name].dropped["outvoted site"] and not healths[name].silenced
+        assert healths[name].dropped["outvoted site"] > 0 and not healths[name].silenced
     for estimate in estimates[56:84]:
         assert len(estimate.ids) == 4
     spread = [np.trace(estimates[step].covariances.mean(axis=0)[:2, :2]) for step in (80, -1)]
@@ -184,8 +186,8 @@ def test_a_sensor_that_alone_sees_something_is_never_silenced(count):
 
 
 def test_rain_on_every_sensor_silences_none():
-    rain = dict.fromkeys(plaza(40).network.sensors, Spoil(rain=2.0, start=3.0))
-    assert not run_spoiled(plaza(40), rain).silenced
+    rain = dict.fromkeys(plaza(25).network.sensors, Spoil(rain=2.0, start=2.0))
+    assert not run_spoiled(plaza(25), rain).silenced
 
 
 def test_a_still_scene_with_no_noise_is_not_a_frozen_driver():

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-import typer
 import yaml
 from made_up_bags import dep_ros, write_bag
 from scipy.spatial.transform import Rotation
@@ -13,6 +12,7 @@ from sensor_messages import START, cloud, tf, transform
 from dep_ros.bags.bag import Bag
 from dep_ros.base.errors import InputError
 from dep_ros.bench.integrity import Case, calibration_errors
+from dep_ros.cli.main import app
 from dep_ros.config.network import load_network
 from dep_ros.sensing.poses import setting_matrix
 from dep_ros.survey.calibration.ground import find_ground
@@ -47,10 +47,7 @@ def record(folder, where, poses=POSES, reach=7.5, seconds=50, ahead=None, placed
 def calibrated(folder, capsys, *options, bag=None):
     """The sensors that are printed, the whole text, what is said on stderr, and the status."""
     arguments = "calibrate", bag or folder / "bag", "--network", folder / "network.yaml", *options
-    try:
-        status = dep_ros(*arguments)
-    except typer.Exit as stop:
-        status = stop.exit_code
+    status = app(list(map(str, arguments)), standalone_mode=False)
     out, err = capsys.readouterr()
     return yaml.safe_load(out)["sensors"], out, err, status or 0
 

@@ -9,13 +9,13 @@ from dep_ros.survey.editing import NetworkText
 A = "period: 0.1  # first\nsensors:\n  a: &base {topic: /a, noise_std: 0.2}  # second\n"
 FILES = [
     A + "  b:  # third\n    topic: /b\n    noise_std: 0.2  # fourth\n# fifth\nrounds: 2\n",
-    A + "  b:\n    pose: [9, 9, 9] # third\n    noise_std: 0.2",
-    A + "  b:\n    noise_std: 0.2\n    pose:  # third\n    - 9  # fourth\n    - 9\n    - 9\n",
+    A + "  b:\n    pose: [1, 1, 1] # third\n    noise_std: 0.2",
+    A + "  b:\n    noise_std: 0.2\n    pose:  # third\n    - 1  # fourth\n    - 1\n    - 1\n",
     A + "  b:\n    pose:\n    noise_std: 0.2\n",
     A + "  b: {topic: /b, noise_std: 0.2}  # third\n",
     A + "  b: {topic: /b, noise_std: 0.2,}\n",
     A + "  b: {topic: /b, # third\n    noise_std: 0.2 # fourth\n  }\n",
-    A + "  'b': {pose: [9, 9, 9], noise_std: 0.2}\n",
+    A + "  'b': {pose: [1, 1, 1], noise_std: 0.2}\n",
     A + "  b: *base  # third\n",
     A + "  b:\n    <<: *base\n    topic: /b\n",
     A.replace("  a", "\ta").replace("\n", "\r\n") + "\tb:\r\n\t\tnoise_std: 0.2 # é\r\n",

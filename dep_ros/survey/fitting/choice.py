@@ -23,6 +23,9 @@ _ALSO_THERE = 0.35  # of the foresight, with which a faster kind's motion is all
 _LEAST_FORESIGHT = 50.0
 _STILL, _TOO_FAST = 0.1, 2.0  # times a kind's `speed_std`
 _BRISK = 1.5  # m/s an axis; no kind is too slow for twice this, which is a run
+_AGAIN = 1.3  # times the scatter that was tried, past which it is measured again
+_MARGIN = 1.15  # times the scatter that is then found, below which tracks would split
+_ALIKE = 1.6  # times
 _SMOOTHING = 1.5  # by about this much, a filter understates changes of velocity
 
 
@@ -65,6 +68,11 @@ def choose(bag: Bag, network: Network, names: Sequence[str], guess: Preset) -> C
         max(chosen.process_noise, *noises),
         max(chosen.speed_std, *speeds),
     )
+    # Tracks that are too tight follow the noise, and hide part of it.
+    if max(values.noise_stds.values()) > _AGAIN * chosen.noise_std:
+        again = run_trial(bag, network, values)
+        for name, scatter in _scatters(again).items():
+            values.noise_stds[name] = max(values.noise_stds[name], _MARGIN * scatter)
     return Choice(chosen, values, math.sqrt(2) * speeds[0] or None)
 
 
@@ -74,13 +82,19 @@ def values_of(preset: Preset, names: Sequence[str]) -> Values:
 
 def noise_stds(trial: Trial, preset: Preset) -> dict[str, float]:
     """The object's size, and each sensor's scatter about the network's tracks, together."""
-    scatters = {name: trial.scatter(name) for name in trial.scans}
-    usual = float(np.median([each for each in scatters.values() if each] or [0.0]))
     noises = {}
-    for name, scans in trial.scans.items():
-        scatter = scatters[name] or usual
-        if any(scan.coverage.clear_ranges is not None for scan in scans[:1]):
-            noises[name] = max(preset.noise_std, scatter)  # a surface's scatter is its size
-        else:
-            noises[name] = math.hypot(preset.size, scatter)
+    for name, scatter in _scatters(trial).items():
+        is_surface = any(scan.coverage.clear_ranges is not None for scan in trial.scans[name][:1])
+        # The scatter of a laser's returns is the object's size.
+        noises[name] = max(preset.size, scatter) if is_surface else math.hypot(preset.size, scatter)
     return noises
+
+
+def _scatters(trial: Trial) -> dict[str, float]:
+    """Sensors that are much alike get one value, since each one's own is rough."""
+    scatters = {name: trial.scatter(name) or 0.0 for name in trial.scans}
+    usual = float(np.median([each for each in scatters.values() if each] or [0.0]))
+    return {
+        name: each if each and not usual / _ALIKE < each < usual * _ALIKE else usual
+        for name, each in scatters.items()
+    }

@@ -19,10 +19,9 @@ from dep_ros.tracking.model import Model
 
 SLACK = 0.4  # noise deviations by which two sound sensors may differ on an object for good
 SUSPECT = 4.0  # the doubt at which a sensor is tried
-_TURMOIL = 12.0  # contradictions beyond chance between two sensors
 _OPPOSED = 2  # contradictions over confirmations, at which another sensor is its opponent
 # Confirmations a contradiction: for two sensors to be one side, and for one to speak for another.
-_FIRMLY, _FAIRLY = 3.0, 2.0
+_FIRMLY, _FAIRLY = 2.5, 1.5
 _KEEN, _KEEN_WEIGHT = 0.9, 20.0  # before any is measured; and how many objects that is worth
 _LOOKS_KEPT = 50
 
@@ -32,12 +31,6 @@ class _Look(NamedTuple):
     marks: Records
     votes: Records
     blame: Floats
-
-
-def _counts(marks: Records, votes: Records, present: Records) -> tuple[Records, Records]:
-    whose = (marks["sensor"] == np.arange(len(present))[:, None]) * present[:, None] * 1.0
-    hits, misses = (whose @ ((votes == vote) & present) for vote in (CONFIRMS, CONTRADICTS))
-    return hits + hits.T, misses + misses.T
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,10 @@ class Case:
     @cached_property
     def counts(self) -> tuple[Records, Records]:
         """How often each two sensors have confirmed each other meanwhile, and contradicted."""
-        return _counts(self.marks, self.votes, self.present)
+        sensors = np.arange(len(self.present))[:, None]
+        whose = (self.marks["sensor"] == sensors) * self.present[:, None] * 1.0
+        hits, misses = whose @ (self.votes == CONFIRMS), whose @ (self.votes == CONTRADICTS)
+        return hits + hits.T, misses + misses.T
 
     @cached_property
     def own(self) -> Records:
@@ -114,7 +110,6 @@ class Jury:
         self._numbers: dict[str, int] = {}
         self.standings = np.zeros(0, STANDING)
         self._looks: deque[_Look] = deque(maxlen=_LOOKS_KEPT)
-        self._is_turmoil = False
         self._cleared: dict[int, int] = {}
         self._enrol(settings.nodes or (settings.name, *settings.neighbours))
         self.look(NEVER, [], model.no_tracks)  # so that no kernel compiles in a callback
@@ -153,17 +148,24 @@ class Jury:
             return None
         # The quarrel began at the look from which its blame adds up to most.
         count = 1 + int(np.cumsum([look.blame[accused] for look in reversed(looks)]).argmax())
-        looks = looks[-count:]
+        case = self._case(accused, present, looks[-count:])
+        return case if len(case.opponents) else None
+
+    def record(self, accused: int, present: Records) -> Case | None:
+        """As a case, but of all the looks that are kept, and with or without a quarrel."""
+        looks = sorted(self._looks, key=attrgetter("step"))
+        return self._case(accused, present, looks) if looks else None
+
+    def _case(self, accused: int, present: Records, looks: list[_Look]) -> Case:
         marks = join([look.marks for look in looks], MARK)
         votes = np.concatenate([look.votes for look in looks]) * present
         against = -votes[marks["sensor"] == accused].sum(axis=0)
         against = against - np.bincount(marks["sensor"], votes[:, accused], len(present)) * present
-        if not len(opponents := np.flatnonzero(against >= _OPPOSED)):
-            return None
         steps = looks[-1].step - looks[0].step + 1
         hits, misses = (float(self.standings[key][accused]) for key in ("hits", "misses"))
         keenness = (hits + _KEEN * _KEEN_WEIGHT) / (hits + misses + _KEEN_WEIGHT)
-        return Case(accused, opponents, steps, count, marks, votes, present, keenness)
+        opponents = np.flatnonzero(against >= _OPPOSED)
+        return Case(accused, opponents, steps, len(looks), marks, votes, present, keenness)
 
     def has_agreed(self, sensor: int) -> bool:
         """Whether others have ever borne it out."""
@@ -172,20 +174,6 @@ class Jury:
     def seniority(self, sensor: int) -> tuple[bool, int]:
         """Who gives way to whom: the first sensor and those that have agreed, then by order."""
         return sensor != self.first and not self.has_agreed(sensor), self._ranks[sensor]
-
-    def holds_the_frame(self, sensor: int) -> bool:
-        """Whether it is the first sensor, and the rest have started out at odds among themselves.
-
-        Then a side against it proves nothing, since two sensors may be wrong alike by chance.
-        """
-        if sensor != self.first or self.has_agreed(sensor):
-            return False
-        if not self._is_turmoil and self._looks:
-            marks = join([look.marks for look in self._looks], MARK)
-            votes = np.concatenate([look.votes for look in self._looks])
-            hits, misses = _counts(marks, votes, np.arange(len(self.names)) != sensor)
-            self._is_turmoil = bool((misses >= _FAIRLY * hits + _TURMOIL).any())
-        return self._is_turmoil
 
     def clear(self, sensor: int, step: int) -> None:
         """Drop all that is held against a sensor."""

@@ -9,6 +9,7 @@ from dep_ros.base.health import Health
 from dep_ros.base.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.inference.records import Records
 from dep_ros.tracking.integrity import verdicts, wording
+from dep_ros.tracking.integrity.anchor import Anchor
 from dep_ros.tracking.integrity.jury import SUSPECT, Case, Jury
 from dep_ros.tracking.integrity.tally import NEVER
 from dep_ros.tracking.integrity.verdicts import Verdict
@@ -26,9 +27,10 @@ _STRANGER_AFTER = 30.0  # s since anyone confirmed what it saw
 class Outvoting:
     """An outvoted sensor's sites are kept from the tracks and from relaying, but still watched."""
 
-    def __init__(self, jury: Jury, model: Model, health: Health) -> None:
+    def __init__(self, jury: Jury, anchor: Anchor, model: Model, health: Health) -> None:
         self.out: dict[str, int] = {}  # each outvoted sensor, and the first step it may return in
         self._jury, self._model, self._health = jury, model, health
+        self._anchor = anchor
         self._period = model.settings.period
         self._withheld: dict[int, dict[tuple[str, int], SiteBlock]] = defaultdict(dict)
         self._attended: dict[str, int] = {}
@@ -76,7 +78,7 @@ class Outvoting:
         jury, doubts = self._jury, self._jury.standings["doubt"]
         for name, earliest in list(self.out.items()):
             sensor = jury.number(name)
-            if jury.standings["agreed"][sensor] >= earliest or jury.holds_the_frame(sensor):
+            if jury.standings["agreed"][sensor] >= earliest or self._anchor.holds(sensor, step):
                 del self.out[name]
             elif self._attended.get(name) == step:
                 self._health.warn(f"outvoted {name}", wording.outvoted(name, self._witnesses[name]))
@@ -89,7 +91,7 @@ class Outvoting:
                 if (found := self._try(sensor, voters, step)) is None:
                     continue
                 verdict, side = found
-                if jury.holds_the_frame(sensor):
+                if self._anchor.holds(sensor, step):
                     if me in side and verdict.move is not None:
                         return Verdict(verdict.cause, (sensor,), verdict.move.back())
                 elif sum(map(jury.has_agreed, side)) > 1:
@@ -130,9 +132,9 @@ class Outvoting:
         is_stranger = jury.standings["agreed"][case.accused] < step - self._steps(_STRANGER_AFTER)
         return (
             verdicts.blinded(case)
+            or verdicts.displaced(case, period, jury.slack)
             or verdicts.estranged(case, period)
             or (verdicts.haunted(case, period) if is_stranger else None)
-            or verdicts.displaced(case, period, jury.slack)
         )
 
     def _steps(self, seconds: float) -> int:

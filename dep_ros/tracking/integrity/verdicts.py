@@ -17,13 +17,14 @@ _PROPOSALS = 12
 _LEAST_MARKS = 8  # on which any verdict rests
 _MOST_MARKS = 150  # the latest, of which a move is sought
 _WITNESS_MARKS = 3
-_EXPLAINED = 0.6  # the share of the disputed marks that a move must lay on a partner
+_EXPLAINED = 0.5  # the share of the disputed marks that a move must lay on a partner
 _BETTER = 1.5  # times the support of no move
 _FAR = 1.8  # deviations by which it must move them
 _FAR_IN_SLACKS = 5.0  # and two `noise_std` at the least
 _ONE_TRACK_FOR = 4.0  # s, before a single track is evidence enough
 _STRANGER_FOR = 2.5  # s
 _KEENEST, _CHANCE = 0.9, 2e-4  # so it takes at least four objects to call a sensor blinded
+_MUTUAL = 0.4  # denied marks for each missed one; with fewer, it may only be going blind
 _FLOOD = 4.0  # contradicted marks a look
 
 
@@ -68,7 +69,11 @@ def displaced(case: Case, period: float, slack: float) -> Verdict | None:
         return None
     if not is_broad and len(matched) * period * case.steps / case.looks < _ONE_TRACK_FOR:
         return None
-    witnesses = np.flatnonzero(np.bincount(partners["sensor"]) >= _WITNESS_MARKS)
+    shared = np.bincount(partners["sensor"], minlength=len(case.present))
+    witnesses = np.flatnonzero(shared >= _WITNESS_MARKS)
+    hits, misses = (count[np.ix_(witnesses, witnesses)] for count in case.counts)
+    if (misses >= 2 * hits + _LEAST_MARKS).any():  # they are at odds, so only one can be right
+        witnesses = np.array([shared.argmax()])
     return Verdict(cause_of(free), tuple(witnesses.tolist()), found.move)
 
 
@@ -96,6 +101,8 @@ def estranged(case: Case, period: float) -> Verdict | None:
     denied, missed = np.count_nonzero(case.denied), np.count_nonzero(case.missed)
     shared = np.count_nonzero(case.own & case.confirmed)
     if case.steps * period < _STRANGER_FOR or min(denied, missed) < _LEAST_MARKS:
+        return None
+    if denied < _MUTUAL * missed:
         return None
     if shared > 0.1 * (denied + missed) or case.tracks(case.denied | case.missed) < 3:
         return None

@@ -9,6 +9,7 @@ from dep_ros.base.health import Health
 from dep_ros.inference.records import Records
 from dep_ros.tracking.history import History
 from dep_ros.tracking.integrity import verdicts, wording
+from dep_ros.tracking.integrity.anchor import Anchor
 from dep_ros.tracking.integrity.jury import SUSPECT, Case, Jury
 from dep_ros.tracking.integrity.marks import STILL, Move
 from dep_ros.tracking.integrity.outvoting import Outvoting
@@ -60,7 +61,8 @@ class Watch:
         """Start afresh, but for what was learned of the sensor."""
         self._jury = Jury(self._model)
         self._me = self._jury.number(self._settings.name)
-        self._outvoting = Outvoting(self._jury, self._model, self._health)
+        self._anchor = Anchor(self._jury, self._settings.period)
+        self._outvoting = Outvoting(self._jury, self._anchor, self._model, self._health)
         self._silence: _Silence | None = None
         self._looked = self._followed = self._next_trial = self._disturbed = NEVER
         self._heard = NEVER  # the last step with another sensor's sites
@@ -138,7 +140,7 @@ class Watch:
             verdict = verdict or verdicts.estranged(case, period)
             side = case.side_of(verdict.witnesses if verdict else ())
             if verdict and len(side) > 1 and not case.has_ally_outside(side):
-                if not self._jury.holds_the_frame(self._me):
+                if not self._anchor.holds(self._me, step):
                     self._fall_silent(verdict, step)
             elif not case.has_ally_outside(side):
                 self._break_tie(case, present, verdict, step)
@@ -212,7 +214,7 @@ class Watch:
         return marks.compress([i in seen for i in marks["id"].tolist()])
 
     def _measure(self, silence: _Silence, probation: Probation, step: int) -> None:
-        if self._jury.holds_the_frame(self._me):
+        if self._anchor.holds(self._me, step):
             self._health.retract(self._kind)
             self._resume(step)
         elif probation.agrees():
