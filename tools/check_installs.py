@@ -115,7 +115,10 @@ def check_live(trial: Trial, prefix: Path) -> None:
     # With no parameters, a node that starts at all says which it lacks.
     refusal = trial.run(prefix / "lib/dep_ros/tracker_node", status=2, ROS_DOMAIN_ID=101)
     expect("period" in refusal, f"tracker_node did not ask for its parameters:\n{refusal}")
+    decoy = trial.folder / "dep_ros.py"
+    decoy.write_text("raise SystemExit('A node imported from the current folder.')")
     trial.run("dep-ros", "demo", "--out", "out", "--record")
+    decoy.unlink()
     check_outputs(trial.folder / "out")
 
 

@@ -29,6 +29,7 @@ class Rounds:
         self.step = first_step - 1  # the one under way, or else the last
         self.is_open = False
         self.round = self.messages_sent = self.bytes_sent = 0  # in that step
+        self.missed = 0  # its rounds that were not answered in time
         self.has_settled = False
         self.history = History(model, self.step)
         self._model, self._links, self._observer, self._health = model, links, observer, health
@@ -71,7 +72,7 @@ class Rounds:
 
     def begin(self, step: int) -> None:
         self.step, self.is_open, self.has_settled, self._has_news = step, True, False, True
-        self.round = self.messages_sent = self.bytes_sent = 0
+        self.round = self.messages_sent = self.bytes_sent = self.missed = 0
         self.history.extend(step)
         self._observer.forget(before=self.history.oldest)
         self._links.open(step)
@@ -151,7 +152,7 @@ class Rounds:
         if not has_own and any(b.version > 1 and b.step == self.step for b in relayed):
             return False
         awaited = {*settings.nodes, *[sensor for sensor, _ in history[self.step - 1].blocks]}
-        if self.round > settings.diameter + len(awaited) - len(settings.nodes):
+        if not self.missed and self.round > settings.diameter + len(awaited) - len(settings.nodes):
             return True
         return awaited.issubset([sensor for sensor, _ in history[self.step].blocks])
 

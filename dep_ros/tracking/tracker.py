@@ -52,7 +52,6 @@ class Tracker:
         self._now = self._deadline = -math.inf
         self._began = self._nominal_start = -math.inf  # of the open step
         self._next_start = 0, -1, 0.0  # the last step asked about, the clock's edition, its start
-        self._missed = 0  # its rounds that were not answered in time
         self._first_step = 0  # of these rounds
         self._heard_step = 0  # of the last message in step with this node
         self._in_step_at: dict[str, float] = {}  # when each neighbour last was
@@ -152,7 +151,7 @@ class Tracker:
             elif self._links.have_answered(rounds.step, rounds.round):
                 goes_on = not (next_is_due and self._sheds_rounds(rounds, now))
             elif next_is_due or now >= self._deadline:
-                self._missed += 1
+                rounds.missed += 1
                 goes_on = not next_is_due
             else:
                 break
@@ -160,7 +159,7 @@ class Tracker:
             if goes_on and rounds.round < last_round:
                 if (message := rounds.send()) is not None:
                     outputs.append(message)
-                self._deadline = self._deadline_after(rounds.round, now)
+                self._deadline = self._deadline_after(rounds, now)
             else:
                 result = self._end_step(rounds, started)
                 if self._is_fit_to_report(result):
@@ -220,7 +219,7 @@ class Tracker:
 
     def _begin(self, rounds: Rounds, now: float, early: bool) -> None:
         rounds.begin(self._next_step(rounds, now))
-        self._began, self._missed = now, 0
+        self._began = now
         # Neighbours whose scans come later can't answer before then.
         self._nominal_start = self._start_time(rounds.step) if early else now
 
@@ -243,8 +242,8 @@ class Tracker:
         self._steps_to_recover = self._steps_to_recover or _STEPS_TO_RECOVER + 1
         return latest
 
-    def _deadline_after(self, round_: int, now: float) -> float:
-        if round_ == self._model.messages > 1 and self._missed == round_ - 1:
+    def _deadline_after(self, rounds: Rounds, now: float) -> float:
+        if rounds.round == self._model.messages > 1 and rounds.missed == rounds.round - 1:
             return math.inf  # the links are slow, so listen until the next step is due
         return max(now, self._nominal_start) + self._model.deadline / self._clock.rate
 
@@ -255,7 +254,7 @@ class Tracker:
         self._watch.review(rounds.history)
         self._seniority.count_step(bool(live))
         seconds, self._seconds = self._seconds + perf_counter() - started, 0.0
-        sent, answered = rounds.messages_sent, max(rounds.messages_sent - self._missed, 0)
+        sent, answered = rounds.messages_sent, max(rounds.messages_sent - rounds.missed, 0)
         return StepResult(estimate, sent, answered, live, rounds.bytes_sent, seconds)
 
     def _is_fit_to_report(self, result: StepResult) -> bool:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import shutil
 import signal
 import subprocess
@@ -97,14 +98,14 @@ def positions_of(array):
 @pytest.fixture
 def ros2(tmp_path):
     @contextmanager
-    def start(*arguments, listen_to=()):
+    def start(*arguments, listen_to=(), stdin=subprocess.DEVNULL):
         log = tmp_path / "output.txt"
         with private_domain(), log.open("w") as file:
             context = rclpy.Context()
             rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
             process = subprocess.Popen(
                 ["ros2", *map(str, arguments)],
-                stdin=subprocess.DEVNULL,
+                stdin=stdin,
                 stdout=file,
                 stderr=file,
                 cwd=tmp_path,
@@ -168,6 +169,23 @@ def test_network_starts_only_the_named_nodes_and_keeps_names_as_text(ros2, tmp_p
         assert nodes.node.count_publishers("/x/sites") == 0
         nodes.press_ctrl_c()
         nodes.ends_cleanly()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "killed"])
+def test_a_node_has_its_own_session_and_ends_with_a_launch_in_a_terminal(ros2, number):
+    arguments = ["network.launch.py", f"network:={CONFIG / 'network.yaml'}", "only:=door"]
+    keyboard, terminal = os.openpty()
+    with ros2("launch", "dep_ros", *arguments, stdin=terminal) as nodes:
+        nodes.wait_until_ready(1)
+        pid = int(*re.findall(r"with pid \[(\d+)", nodes.output))
+        assert os.getsid(pid) == pid
+        node = os.pidfd_open(pid)
+        os.killpg(nodes.process.pid, number)
+        nodes.wait_until(lambda: select.select([node], [], [], 0)[0])
+        if number == signal.SIGINT:
+            nodes.ends_cleanly()
+    for descriptor in (keyboard, terminal, node):
+        os.close(descriptor)
 
 
 def test_network_follows_a_pushed_namespace(ros2, tmp_path):

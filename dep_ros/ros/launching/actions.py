@@ -1,7 +1,11 @@
 """What the launch files share: a network's tracker nodes and rviz, as launch actions."""
 
+import os
+import shutil
+import signal
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +26,9 @@ from dep_ros.ros.launching.rviz import fit_layout
 from dep_ros.ros.node.kernels import load_kernels
 
 _READY = b"Ready."  # what a tracker node logs once it is listening
+# Linux shares a busy processor by session, so nodes in one would have one node's share between
+# them. Out of the terminal's session, they need another way to end if their launch is killed.
+_OWN_SESSION = "setsid setpriv --pdeathsig TERM"
 
 
 class _QuotingDumper(yaml.SafeDumper):
@@ -93,7 +100,7 @@ class NetworkLaunch:
         self._trackers = [
             self._tracker(node, (remappings or {}).get(node.name, {})) for node in nodes
         ]
-        clean_up = OnShutdown(on_shutdown=lambda _event, _context: self._folder.cleanup())
+        clean_up = OnShutdown(on_shutdown=self._on_shutdown)
         self.actions: list[Action] = [RegisterEventHandler(clean_up), *self._trackers]
 
     def when_ready(self, action: Action) -> None:
@@ -128,6 +135,15 @@ class NetworkLaunch:
             )
         )
 
+    def _on_shutdown(self, event: Any, context: LaunchContext) -> None:
+        self._folder.cleanup()
+        if event.due_to_sigint and not context.noninteractive:
+            # launch takes it that the terminal has told them.
+            for tracker in self._trackers:
+                if tracker.process_details and tracker.return_code is None:
+                    with suppress(KeyError, ProcessLookupError):
+                        os.kill(tracker.process_details["pid"], signal.SIGINT)
+
     def _tracker(self, settings: NodeSettings, remappings: Mapping[str, str]) -> Node:
         parameters = to_parameters(settings) | {"use_sim_time": self._use_sim_time}
         text = yaml.dump({"/**": {"ros__parameters": parameters}}, Dumper=_QuotingDumper)
@@ -136,6 +152,7 @@ class NetworkLaunch:
             executable="tracker_node",
             namespace=settings.name,
             exec_name=settings.name,
+            prefix=_OWN_SESSION if shutil.which("setsid") and shutil.which("setpriv") else None,
             parameters=[self._write(f"{settings.name}.yaml", text)],
             remappings=list(remappings.items()),
             output="screen",
