@@ -153,7 +153,8 @@ def test_a_neighbour_that_goes_on_is_outvoted_and_let_back_when_it_agrees(change
     nodes = make_nodes(4)
     scans = spoil(make_scans(nodes, 140, strollers), "n3", change, since=4, until=22)
     estimates, healths = _run_with_a_stubborn_node(nodes, scans)
-    for name in ("n0", "n1", "n2"):
+    assert not healths["n1"].silenced
+    for name in ("n0", "n2"):  # its neighbours, who then keep its sites from the rest
         assert list(healths[name].warnings.keys() - {"skipped round"}) == ["outvoted n3"]
         assert healths[name].dropped["outvoted site"] > 0 and not healths[name].silenced
     for estimate in estimates[56:84]:

@@ -81,7 +81,7 @@ class Outvoting:
             if jury.standings["agreed"][sensor] >= earliest or self._anchor.holds(sensor, step):
                 del self.out[name]
             elif self._attended.get(name) == step:
-                self._health.warn(f"outvoted {name}", wording.outvoted(name, self._witnesses[name]))
+                self._name(name)
         voters = self.voters(step)
         if np.count_nonzero(voters) < 3:
             return None
@@ -123,6 +123,10 @@ class Outvoting:
         self.out[name] = step + self._steps(_SHORTEST_BAN * 2 ** min(self._bans[name], 8))
         self._bans[name] += 1
         self._witnesses[name] = [self._jury.names[other] for other in sorted(side)]
+        self._name(name)
+
+    def _name(self, name: str) -> None:
+        self._health.warn(f"outvoted {name}", wording.outvoted(name, self._witnesses[name]))
 
     def _judge(self, case: Case, step: int) -> Verdict | None:
         side = case.side_of(case.opponents.tolist())

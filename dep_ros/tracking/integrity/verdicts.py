@@ -21,6 +21,8 @@ _EXPLAINED = 0.5  # the share of the disputed marks that a move must lay on a pa
 _BETTER = 1.5  # times the support of no move
 _FAR = 1.8  # deviations by which it must move them
 _FAR_IN_SLACKS = 5.0  # and two `noise_std` at the least
+_GAIN = 0.3  # in a mark's closeness to a partner
+_LOST, _NEARLY_ALL = 0.25, 0.7  # shares of the marks
 _ONE_TRACK_FOR = 4.0  # s, before a single track is evidence enough
 _STRANGER_FOR = 2.5  # s
 _KEENEST, _CHANCE = 0.9, 2e-4  # so it takes at least four objects to call a sensor blinded
@@ -63,11 +65,16 @@ def displaced(case: Case, period: float, slack: float) -> Verdict | None:
     if len(matched) < max(_LEAST_MARKS, _EXPLAINED * len(own)):
         return None
     deviation = np.sqrt(np.median(matched["variance"] + partners["variance"]) + slack**2)
-    tracks = np.unique(matched["id"], return_counts=True)[1]
-    is_broad = np.count_nonzero(tracks >= _WITNESS_MARKS) > 1
     if found.move.gap(STILL, matched) < max(_FAR * deviation, _FAR_IN_SLACKS * slack):
         return None
-    if not is_broad and len(matched) * period * case.steps / case.looks < _ONE_TRACK_FOR:
+    # Some move lays any one false track on a real one. It takes two, or long with nothing else.
+    before, after = found.pairings.closeness(np.array([STILL, found.move]))
+    gained = found.pairings.own["id"][after > before + _GAIN]
+    if np.count_nonzero(np.unique(gained, return_counts=True)[1] >= _WITNESS_MARKS) < 2:
+        seconds = len(gained) * period * case.steps / case.looks
+        if seconds < _ONE_TRACK_FOR or len(gained) < _NEARLY_ALL * len(own):
+            return None
+    elif np.count_nonzero(before > after + _GAIN) > _LOST * len(gained):
         return None
     shared = np.bincount(partners["sensor"], minlength=len(case.present))
     witnesses = np.flatnonzero(shared >= _WITNESS_MARKS)
@@ -86,8 +93,9 @@ def frozen(case: Case, is_large: bool) -> Verdict | None:
 
 def blinded(case: Case) -> Verdict | None:
     """It misses more objects than its habits explain, and sees next to nothing itself."""
-    missed = np.count_nonzero(case.missed)
-    if missed < 2 * _LEAST_MARKS or np.count_nonzero(case.own) > 0.1 * missed:
+    seers = 1 + (case.votes[case.missed] == CONFIRMS).sum(axis=1)
+    missed = float((1 / seers).sum())  # each object once a look, however many sensors saw it
+    if missed < 1.5 * _LEAST_MARKS or np.count_nonzero(case.own) > 0.08 * missed:
         return None
     # An object that two others see is surely there, and so counts twice.
     objects = case.tracks(case.missed) + case.tracks(case.missed & case.confirmed)

@@ -158,7 +158,7 @@ class Watch:
         if not (disturbed or (is_junior and waited)):
             return
         if len(case.opponents) > 1:
-            duel = jury.case(self._me, np.arange(len(present)) == rival)
+            duel = jury.case(self._me, np.isin(np.arange(len(present)), (rival, self._me)))
             verdict = verdicts.displaced(duel, period, jury.slack) if duel else None
         if verdict is not None and verdict.move is not None:
             name = None if disturbed else jury.names[rival]
