@@ -27,7 +27,7 @@ def bench(
         typer.Argument(
             metavar="[SUITE]...",
             help="paper, speed, growth and latency, which run if none is named; clouds, comings, "
-            "corridor, crowd, mixed, recordings, faults, scaling and soak; or all.",
+            "corridor, crowd, mixed, recordings, faults, integrity, scaling and soak; or all.",
         ),
     ] = None,
     out: OutOption = Path("out/bench"),
@@ -98,6 +98,7 @@ def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
     from dep_ros.bench.births import comings, corridor, crowd
     from dep_ros.bench.clouds import clouds
     from dep_ros.bench.faults import faults
+    from dep_ros.bench.integrity import integrity
     from dep_ros.bench.mixed import mixed
     from dep_ros.bench.paper import paper
     from dep_ros.bench.recordings import recordings
@@ -106,8 +107,9 @@ def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
     from dep_ros.bench.speed import growth, speed
 
     usual = (paper, speed, growth, latency)
-    others = (clouds, comings, corridor, crowd, mixed, recordings, faults, scaling, soak)
-    return {suite.__name__: suite for suite in (*usual, *others)}
+    scenes = (clouds, comings, corridor, crowd, mixed, recordings)
+    strains = (faults, integrity, scaling, soak)
+    return {suite.__name__: suite for suite in (*usual, *scenes, *strains)}
 
 
 def latency(settings: "Bench") -> list["Table"]:
