@@ -14,9 +14,9 @@ from dep_ros.config.network import node_settings
 from dep_ros.ros.launching.domain import private_domain
 from dep_ros.ros.launching.link import LateCompilations, Ready, Role
 from dep_ros.ros.launching.processes import QUIET, NodeError, NodeProcesses
+from dep_ros.ros.node.kernels import load_kernels
 from dep_ros.ros.node.spin import executor_of, ros_context
 from dep_ros.simulation.scenarios import simulate
-from dep_ros.tracking.warm_up import warm_up
 
 _PERIOD = 0.1
 _PATIENCE = 60.0  # seconds
@@ -41,10 +41,10 @@ def measure_live(steps: int = 300, scenario: str = "dataset2") -> LiveFigures:
     """Play a scenario at 10 Hz. It takes that long, and two seconds more a node to start."""
     simulation = simulate(scenario, 0, steps=steps)
     nodes = node_settings(sped_up(simulation.network, _PERIOD))
-    warm_up()  # so that the nodes find the kernels cached
+    load_kernels(nodes)  # so that the nodes find the kernels cached
     with private_domain(), ros_context() as context, ExitStack() as stack:
         node = Node("benchmark", context=context)
-        rig = Rig(node, stack.enter_context(executor_of(node)), simulation, _PERIOD)
+        rig = Rig(node, stack.enter_context(executor_of(node, lean=True)), simulation, _PERIOD)
         started, seconds_to_ready = [], []
         for settings in nodes:  # one at a time, as each would have a computer of its own
             start = time.monotonic()

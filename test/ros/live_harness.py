@@ -42,14 +42,13 @@ class Lab:
         self.processes[name] = process
         return process
 
-    def start_node(self, name, parameters, *ros_args, namespace=None):
+    def start_node(self, name, parameters, *ros_args, namespace=None, prelude=""):
         """The tracker_node executable, from an ordinary parameter file."""
         path = self.folder / f"{name}.yaml"
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
         arguments = ["-r", f"__ns:={namespace or '/' + name}", "--params-file", path, *ros_args]
-        return self.start(
-            name, [sys.executable, "-m", "dep_ros.ros.node.tracker_node", "--ros-args", *arguments]
-        )
+        program = f"{prelude}\nfrom dep_ros.ros.node.start import main; main()"
+        return self.start(name, [sys.executable, "-c", program, "--ros-args", *arguments])
 
     def start_network(self, nodes, rig):
         """Start nodes, and wait until they hear their sensors and each other."""

@@ -43,12 +43,12 @@ PARAMETERS = {
 class Solo:
     """A node in the namespace /yard/lidar, with its sensor's topic remapped."""
 
-    def __init__(self, lab, parameters, *ros_args):
+    def __init__(self, lab, parameters, *ros_args, **options):
         self.lab, self.time, self.estimates = lab, 1000.0, []
         self._rng = np.random.default_rng(0)
         remap = ("-r", "points:=/driver/points")
         self.process = lab.start_node(
-            "lidar", PARAMETERS | parameters, *remap, *ros_args, namespace="/yard/lidar"
+            "lidar", PARAMETERS | parameters, *remap, *ros_args, namespace="/yard/lidar", **options
         )
         self._clock = lab.node.create_publisher(Clock, "/clock", 1)
         lab.node.create_subscription(
@@ -262,6 +262,18 @@ class TestFixedSensor:
             estimate = solo.end_step()
 
         assert_tracks(estimate, (0.0, 5.0))
+
+
+def test_a_node_tracks_under_rclpys_own_executor_if_a_private_part_has_gone(tmp_path):
+    prelude = "from dep_ros.ros.node import executor; executor._take_message = None"
+    with open_lab(tmp_path) as lab:
+        solo = Solo(lab, {}, prelude=prelude)
+        solo.connect(PointCloud2)
+
+        assert_tracks(solo.see(THERE, steps=5), THERE)
+        solo.tick(1.6 * PERIOD)  # with no scan, only the alarm can end this step
+        lab.wait(lambda: len(solo.estimates) == 6)
+        assert "Using rclpy's executor" in lab.log("lidar")
 
 
 @pytest.mark.parametrize("source", ["pose topic", "namespaced tf"])

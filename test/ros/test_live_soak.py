@@ -16,8 +16,9 @@ PERIOD = 0.2
 MINUTE = round(60 / PERIOD)  # steps
 
 
-def test_the_benchmark_runs_and_no_kernel_is_compiled_in_a_callback():
-    figures = measure_live(steps=20, scenario="comings")
+@pytest.mark.parametrize("scenario", ["comings", pytest.param("junction", marks=pytest.mark.slow)])
+def test_the_benchmark_runs_and_no_kernel_is_compiled_in_a_callback(scenario):
+    figures = measure_live(steps=20, scenario=scenario)
 
     assert figures.late_compilations == 0
     assert figures.steps_missed < figures.nodes * figures.steps

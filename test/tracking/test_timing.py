@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 from small_scenes import PERIOD, START, ids_along, is_one_id, make_nodes, make_scans, run
 
-from dep_ros.offline.runner import InProcessNetwork
+from dep_ros.offline.faults import NO_FAULTS, Faults
+from dep_ros.offline.runner import InProcessNetwork, run_network
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.tracker import Tracker
@@ -58,6 +59,28 @@ def test_a_fast_sensors_step_waits_for_the_last_of_its_scans():
     found = list(results_by_scan(nodes, sorted(scans, key=lambda item: item[0])))[-5:]
 
     assert [r.estimate.time - t for t, _, r in found] == pytest.approx([0.1 * PERIOD] * 5)
+
+
+def messages_a_step(nodes, faults=NO_FAULTS):
+    results = list(run_network(nodes, make_scans(nodes, 30, rate=8, clutter=0), faults=faults))
+    return {result.rounds for _, result in results[len(results) // 2 :]}
+
+
+def test_settled_sites_end_the_rounds_but_not_on_lossy_links():
+    nodes = make_nodes(3, rounds=8)
+
+    assert max(messages_a_step(nodes)) <= 4
+    assert messages_a_step(nodes, Faults(loss=0.3)) == {8}
+
+
+def test_a_settled_node_numbers_its_message_as_the_last_so_that_no_release_waits_for_it():
+    node = make_nodes(2, rounds=8)[0]
+    tracker = Tracker(node)
+    for now, _, scan in make_scans([node], 6, rate=8, clutter=0):
+        tracker.add_scan(scan, now)
+        sent = [each.round for each in tracker.finish() if isinstance(each, SiteMessage)]
+
+    assert sent in ([1, 8], [1, 2, 8])
 
 
 def test_stamps_that_come_in_bursts_are_not_taken_for_overload():

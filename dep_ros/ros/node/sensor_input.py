@@ -14,6 +14,7 @@ from dep_ros.base.health import Health
 from dep_ros.base.text import suggest
 from dep_ros.config.settings import NodeSettings
 from dep_ros.ros.node import topics
+from dep_ros.ros.node.clouds import CLOUD_TYPE, decode_cloud
 from dep_ros.ros.node.messages import MalformedMessageError, decode, message_class
 from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE, frame_name
 from dep_ros.sensing.livox import is_livox
@@ -178,7 +179,7 @@ class SensorInput:
 
     def _decode(self, data: bytes, kind: str) -> Any:
         try:
-            return decode(data, kind)
+            return decode_cloud(data) if kind == CLOUD_TYPE else decode(data, kind)
         except MalformedMessageError as error:
             self._health.drop("unreadable message", warning=f"Dropped a message: {error}.")
             return None

@@ -30,7 +30,7 @@ from dep_ros.tracking.message import (
 Position = tuple[float, float]
 
 _TYPE = "dep_ros/msg/SiteArray"
-_LITTLE_ENDIAN = b"\0\1\0\0"
+LITTLE_ENDIAN = b"\0\1\0\0"
 _COUNT, _STAMP, _ROUND = Struct("<I"), Struct("<iI"), Struct("<H")
 _SETUP = Struct("<qddff")  # step, period, cell size, origin
 _BLOCK = Struct("<qHHf")  # step, scan, version, lag
@@ -75,13 +75,13 @@ def encode_sites(message: SiteMessage, origin: Position | None) -> bytes:
     data += _COUNT.pack(len(message.tracks))
     if len(message.tracks):
         data += bytes(-len(data) % 8) + _summaries_of(message.tracks).tobytes()
-    return _LITTLE_ENDIAN + data
+    return LITTLE_ENDIAN + data
 
 
 def decode_sites(data: bytes) -> tuple[SiteMessage, Position | None]:
     """A serialised SiteArray's message and origin. Raises only MalformedMessageError."""
     _check_count(len(data), limits.MAX_SITE_MESSAGE_BYTES, "bytes")
-    if data[:2] != _LITTLE_ENDIAN[:2]:  # let the middleware put it in the usual form
+    if data[:2] != LITTLE_ENDIAN[:2]:  # let the middleware put it in the usual form
         data = serialize_message(decode(data, _TYPE))
     try:
         return _read_message(data[4:])
@@ -119,17 +119,17 @@ def _write_block(
 
 
 def _read_message(data: bytes) -> tuple[SiteMessage, Position | None]:
-    frame, at = _read_text(data, _STAMP.size)
+    frame, at = read_text(data, _STAMP.size)
     version = data[at]
     at += 1 + (at + 1) % 2
     (round_,) = _ROUND.unpack_from(data, at)
     at += 2 + -(at + 2) % 8
     step, period, cell_size, x, y = _SETUP.unpack_from(data, at)
-    sender, at = _read_text(data, at + _SETUP.size)
+    sender, at = read_text(data, at + _SETUP.size)
     count, at = _read_count(data, at, limits.MAX_NODES, "nodes")
     audience = []
     for _ in range(count):
-        name, at = _read_text(data, at)
+        name, at = read_text(data, at)
         audience.append(name)
     blocks, annex, at = _read_blocks(data, at, version)
     count, at = _read_count(data, at, limits.MAX_TRACKS, "tracks")
@@ -153,7 +153,7 @@ def _read_blocks(
     for left in range(count - 1, -1, -1):
         at += -at % 8
         step, scan, version, lag = _BLOCK.unpack_from(data, at)
-        sensor, at = _read_text(data, at + _BLOCK.size)
+        sensor, at = read_text(data, at + _BLOCK.size)
         ids, at = _read_words(words, at + -at % 4, 2)
         log_scales, at = _read_words(words, at, 1)
         shapes, at = _read_words(words, at, 1)
@@ -183,7 +183,8 @@ def _read_blocks(
     return tuple(blocks), annex, at
 
 
-def _read_text(data: bytes, at: int) -> tuple[str, int]:
+def read_text(data: bytes, at: int) -> tuple[str, int]:
+    """The string at or just after a place, and where it ends."""
     at += -at % 4
     end = at + 4 + _COUNT.unpack_from(data, at)[0]
     if end > len(data):
