@@ -114,8 +114,35 @@ class _Cache(caching.FunctionCache):
         key = self._index_key(signature, context.codegen())
         for place in self._places:
             if (data := place.load(key)) is not None:
-                return self._impl.rebuild(context, data)
+                with _symbols_unlisted(context.codegen()):
+                    return self._impl.rebuild(context, data)
         return None
+
+
+@contextmanager
+def _symbols_unlisted(codegen: Any) -> Iterator[None]:
+    """numba lists every symbol of a kernel that it loads. Look them up when asked instead."""
+    engine = getattr(codegen, "_engine", None)
+    if engine is None or not hasattr(engine, "_load_defined_symbols"):
+        yield
+        return
+    if not hasattr(engine, "unlisted_modules"):
+        engine.unlisted_modules, is_listed = [], engine.is_symbol_defined
+        engine.is_symbol_defined = lambda name: (
+            is_listed(name) or any(_defines(each, name) for each in engine.unlisted_modules[::-1])
+        )
+    engine._load_defined_symbols = engine.unlisted_modules.append
+    try:
+        yield
+    finally:
+        del engine._load_defined_symbols
+
+
+def _defines(module: Any, name: str) -> bool:
+    for find in (module.get_function, module.get_global_variable):
+        with suppress(NameError):
+            return not find(name).is_declaration
+    return False
 
 
 @contextmanager
