@@ -7,7 +7,7 @@ import pytest
 
 from dep_ros.bench.births import GNN_SETTINGS
 from dep_ros.bench.faults import BREAKS, end_of_line, line_trials, link_faults, recovery
-from dep_ros.bench.recordings import score_recording
+from dep_ros.bench.recordings import INIT, score_recording
 from dep_ros.bench.scaling import node_cost
 from dep_ros.bench.trial import Trial, run_trial, summarise
 from dep_ros.offline.faults import Faults, Partition
@@ -57,6 +57,10 @@ def test_comings(comings):
 
 def test_comings_traffic(comings):
     assert comings.bytes <= 20_000
+
+
+def test_a_crowds_covariances_are_honest():
+    assert over_seeds(Trial("crowd", size={"steps": 60}), 2).score.outside_ellipse <= 0.03
 
 
 def test_corridor():
@@ -125,7 +129,7 @@ def test_with_no_horizon_each_of_50_nodes_has_every_track_at_linear_cost():
     assert second <= 1.1 * first
 
 
-# Stone Soup's centralised GNN, as in docs/benchmarks.md.
+# A centralised GNN's, by Stone Soup.
 STONE_SOUP_FERRIES = {"ferry2": 11.0, "ferry6": 24.4, "ferry16": 9.5}
 
 
@@ -153,3 +157,10 @@ def test_room(shared_data):
     assert given.gospa <= 0.22
     assert given.switches <= 1
     assert learned.gospa <= 1.15 * given.gospa
+
+
+def test_two_radars_follow_one_walker_and_not_the_ghosts(shared_data):
+    score = score_recording(shared_data / "mmgait_065" / INIT).mean
+    assert score.recall >= 0.97
+    assert score.false_tracks <= 0.1
+    assert score.switches <= 2

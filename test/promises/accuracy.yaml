@@ -1,28 +1,38 @@
 # The best GOSPA so far. Lower a figure when it improves; raise one only with a reason beside it.
 scenarios:
-  plaza: 0.455
+  plaza: 0.4413
+  mixed: 0.5745
   dataset1: 11.6
-  dataset2: 33.57
+  dataset2: 33.49
   comings: 30
-  corridor: 0.5847
+  corridor: 0.562
   crowd: 2.315
   patches: 1.588
 recordings:
-  factory/network: 0.4407
-  ferry16/bare: 10.27
+  factory/network: 0.225
+  ferry16/bare: 8.968
+  ferry16/init: 8.652
   ferry16/known: 8.084
-  ferry16/network: 9.947
-  ferry17/bare: 16.1
-  ferry17/known: 17.18
-  ferry17/network: 16.41
-  ferry2/bare: 9.939
+  ferry16/network: 8.774
+  ferry17/bare: 13.87
+  ferry17/init: 12.67
+  # Raised from 17.18. Two listed boats share one radar return, and the sampler's draws decide which
+  # keeps it: over seeds 0 to 3 the first release gives 13.8 to 19.0.
+  ferry17/known: 18.64
+  ferry17/network: 13.3
+  ferry2/bare: 8.11
+  ferry2/init: 8.042
   ferry2/known: 7.406
-  ferry2/network: 9.946
-  ferry6/bare: 17.34
-  ferry6/known: 17.3
-  ferry6/network: 16.21
+  ferry2/network: 7.762
+  ferry6/bare: 11.52
+  ferry6/init: 12.47
+  ferry6/known: 17
+  ferry6/network: 11.55
   kitti_0005/network: 1.69
-  mmgait_065/network: 0.259
-  room1/bare: 0.1957
-  room1/network: 0.1918
-  wildtrack/network: 2.373
+  mmgait_065/init: 0.06
+  mmgait_065/network: 0.236
+  room1/bare: 0.186
+  room1/init: 0.178
+  room1/network: 0.183
+  wildtrack/init: 2.291
+  wildtrack/network: 2.361
