@@ -44,10 +44,12 @@ class Alignment:
         self.mounted = True  # its given pose has never changed
         self.moved = True  # since the last scan, by its pose or by its view
         self.change = 0.0, 0.0  # the latest scan's correction, in metres and radians
+        self.is_calm = False  # it stands still, and a sample of its scan matched
         self._size = size
         self._given: Place = self.place
         self._had_it_stayed: Place = self.place
         self._rest: Matrix | None = None
+        self._last_pose: Matrix | None = None
         self._rows = np.empty((0, 5))
         self._scans = 0
         self._clock = 1.0  # counts the scans on the move
@@ -68,6 +70,10 @@ class Alignment:
 
     def follow(self, pose: Matrix) -> None:
         """Go by the given pose, which is all that is known before the scan is seen."""
+        if pose is self._last_pose:  # a mounted sensor is given the same matrix every time
+            self.moved, self.change, self._had_it_stayed = False, (0.0, 0.0), self.place
+            return
+        self._last_pose = pose
         if self._rest is not None:
             change = np.abs(pose - self._rest)
             self.moved = bool(change[:3, 3].max() > _STILL or change[:3, :3].max() > _STILL / 10)
@@ -88,10 +94,11 @@ class Alignment:
         self._scans += 1
         rows = self._rows = outline(x, y, self._size)
         guess = best = self.place
+        self.is_calm = False
         if not self.moved and self._scans > _SETTLED and self._scans % _SETTLED:
             self._rows = rows[:: len(rows) // _SAMPLE + 1].copy()
             if self._register(guess, refine=False)[1].sum() > _POOR * self._usual * len(self._rows):
-                self._rows = rows[:0]
+                self._rows, self.is_calm = rows[:0], True
                 return
             self._rows = rows
         score = first_score = float(self._register(guess, refine=False)[1].sum())

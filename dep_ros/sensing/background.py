@@ -31,6 +31,9 @@ _STAY = 180.0  # and for this long, any cell is: a chair that was moved
 _VACATE = 1.0  # seen through for this long, a cell is free again
 _FLICKER_MEMORY = 30.0
 _FLICKER_BLINKS = 2.5  # returns out of nowhere, within that memory, that mark a flickering edge
+_FIRST_BLINK = 1.5
+_COMPANY = 0.04  # of range
+_MOST_COMPARED = 400
 _SWAY = 4  # cells
 _BROAD = 3  # returns; fewer may be a reflection, or a beam that caught two things
 
@@ -122,8 +125,13 @@ class Background:
         size = _SWAY * self._cell_size
         fixed = np.sort(cell_keys(self._cells["point"][self._cells["fixed"]], size))
         apart = ~beside(cell_keys(trails["start"], size), fixed) | trails["departed"]
-        hits["newcomer"][shown] |= _are_newcomers(clear, trails, view, still) & apart
-        shown[shown] = trails["departed"] | (hits["newcomer"] | hits["tracked"] | moving)[shown]
+        broad = (trails["returns"] >= _BROAD) | _are_in_company(clear["point"], view)
+        hits["newcomer"][shown] |= _are_newcomers(clear, trails, broad, view, still) & apart
+        # Against open sky nothing is proved, and a car is too fast for a trail.
+        sudden = clear["seemed_free"] & (clear["blinks"] < _FIRST_BLINK) & broad & apart & still
+        sudden &= view.is_well_in_range(clear["point"]) & view.has_beams
+        kept = (hits["newcomer"] | hits["tracked"] | moving)[shown]
+        shown[shown] = trails["departed"] | sudden | kept
         shown |= hits["newcomer"] & hits["tracked"] & ~hits["fixed"]
 
         # Someone who walks straight away stays in their own shadow, where nothing was ever seen.
@@ -164,7 +172,18 @@ class Background:
             self._keys, self._cells = self._keys[keep], cells.compress(keep)
 
 
-def _are_newcomers(hits: Cells, trails: NDArray[np.void], view: View, still: bool) -> Mask:
+def _are_in_company(points: Points, view: View) -> Mask:
+    """Which have enough others within a few beams' spacing, which grows with range."""
+    if not _BROAD <= len(points) <= _MOST_COMPARED:
+        return np.full(len(points), len(points) > _MOST_COMPARED)
+    places = (points - view.origin) @ (1, 1j)
+    near = abs(places[:, None] - places) < _COMPANY * abs(places)
+    return np.asarray(near.sum(axis=0) >= _BROAD)
+
+
+def _are_newcomers(
+    hits: Cells, trails: NDArray[np.void], broad: Mask, view: View, still: bool
+) -> Mask:
     lasted = (view.time - trails["since"] >= _SOLID) & still & view.is_well_in_range(hits["point"])
-    no_glint = (trails["returns"] >= _BROAD) | trails["shifted"] | (not view.has_beams)
+    no_glint = broad | trails["shifted"] | (not view.has_beams)
     return np.asarray((hits["proved_free"] & no_glint) | (hits["seemed_free"] & lasted))

@@ -23,6 +23,7 @@ class TransformBuffer:
 
     def __init__(self) -> None:
         self._links: dict[str, PoseHistory] = {}  # by child, the longest unheard first
+        self._static_lookups: dict[tuple[str, str], Matrix] = {}
 
     def add(self, transform_stamped: Any, static: bool = False) -> None:
         """Take a geometry_msgs/TransformStamped. One that is not a transform is ignored."""
@@ -33,6 +34,8 @@ class TransformBuffer:
             return
         stamp = seconds(header.stamp)
         link = self._links.pop(child, None)
+        if static or (link is not None and link.static):
+            self._static_lookups.clear()
         if link is None or link.static != static:
             link = PoseHistory(static)
         link.add(stamp, parent, pose)
@@ -58,11 +61,21 @@ class TransformBuffer:
 
     def is_static(self, target: str, source: str) -> bool:
         """Whether only static transforms lie between two frames."""
+        if (target, source) in self._static_lookups:
+            return True
         between = set(self.lineage(source)) ^ set(self.lineage(target))
         return all(frame in self._links and self._links[frame].static for frame in between)
 
     def lookup(self, target: str, source: str, stamp: float, extrapolate: bool = False) -> Matrix:
         """The matrix that takes points from `source` to `target` at that time."""
+        if (known := self._static_lookups.get((target, source))) is not None:
+            return known
+        matrix = self._compose(target, source, stamp, extrapolate)
+        if len(self._static_lookups) < MAX_FRAMES and self.is_static(target, source):
+            self._static_lookups[target, source] = matrix
+        return matrix
+
+    def _compose(self, target: str, source: str, stamp: float, extrapolate: bool) -> Matrix:
         above_source, above_target = self.lineage(source, stamp), self.lineage(target, stamp)
         common = next((frame for frame in above_source if frame in above_target), None)
         if common is None:

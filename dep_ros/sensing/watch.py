@@ -40,7 +40,8 @@ class Watch:
 
     def returns(self, stamp: float, ranges: NDArray[np.floating[Any]]) -> None:
         """Take a sample of a lidar's or a laser's ranges."""
-        self._last_return = stamp if (ranges > _COVER).any() else min(self._last_return, stamp)
+        longest = ranges.max(initial=0)
+        self._last_return = stamp if longest > _COVER else min(self._last_return, stamp)
         if stamp - self._last_return > _BLIND:
             self._health.warn(
                 "blind sensor",
@@ -48,7 +49,7 @@ class Watch:
                 f"{stamp - self._last_return:.0f} s. Unless it faces open space, check its driver, "
                 "and that it is not covered.",
             )
-        if implausible_scale(ranges / self._unit) and (fault := implausible_scale(ranges)):
+        if longest > _FARTHEST * self._unit and (fault := implausible_scale(ranges)):
             self._health.warn("implausible scale", f"{self._topic}: {fault}.")
 
     def strays(self, stamp: float, share: float) -> None:

@@ -21,6 +21,8 @@ from dep_ros.sensing.clouds.voxels import GRID, VOXEL, Floats, Rows, enter, reli
 _LONGEST_TICK = 0.5  # s that one scan may stand for
 _MOVING_MEMORY = 8.0  # s; a moving sensor's poses drift, and it leaves places behind
 _STILL_MEMORY = 60.0  # s for which a voxel with no return is kept
+_LOOK_EVERY = 0.2  # s
+_NO_HEIRS = np.empty((0, 2), np.int32)
 _TIDY_EVERY = 8.0  # s
 
 
@@ -36,9 +38,9 @@ class CloudBackground:
         self._voxels = np.zeros(0, VOXEL)
         self._grid = np.full(GRID, -1, np.int32)
         self._occupied = np.empty(0, np.int32)
-        self._count = self._scans = 0
+        self._count = self._scans = self._looks = 0
         self._stamp = math.inf
-        self._time = self._tidy_at = self._still_since = 0.0
+        self._time = self._tidy_at = self._looked = self._still_since = 0.0
 
     def __len__(self) -> int:
         return self._count
@@ -52,26 +54,35 @@ class CloudBackground:
         footprints: Floats,
         *,
         moved: bool,
+        calm: bool,
     ) -> Rows:
         """Learn from a scan, and tell which of the chosen rays ended on something that has moved.
 
         `place` is the sensor's position, and the yaw of the rays' axes. `footprints` are those of
-        the tracks that have travelled.
+        the tracks that have travelled. While all is `calm`, only some scans are made into views.
         """
         now = self._advance(stamp, moved)
         (origin, yaw), views = place, self.views
         self._make_room(len(chosen), now)
         voxels, grid = self._voxels, self._grid
-        views.look(rays, origin, yaw, now.time, moved=moved)
+        views.draw(rays, moved=moved)
         pose = np.array([*origin, math.cos(yaw), math.sin(yaw)])
         rows, hits, self._count = enter(
             voxels, grid, self._count, rays.offsets, rays.ranges, chosen, pose, now.size, now.scan
         )
-        note_arrivals(voxels, hits, views.images, views.places, now)
-        self._occupied, heirs, gone, walls = note_departures(
-            voxels, grid, self._occupied, hits, views.images, views.places, now
-        )
-        self.is_contradicted = is_contradiction(gone, walls)
+        arrivals = note_arrivals(voxels, hits, views.images, views.places, now)
+        heirs = _NO_HEIRS
+        if calm and now.time - self._looked < _LOOK_EVERY * 0.99:
+            self._occupied = np.concatenate([self._occupied, arrivals])
+        else:
+            views.look(origin, yaw, now.time)
+            views.keep()
+            since = now._replace(tick=now.time - self._looked)
+            self._occupied, heirs, gone, walls = note_departures(
+                voxels, grid, self._occupied, hits, views.images, views.places, since, self._looks
+            )
+            self.is_contradicted = is_contradiction(gone, walls)
+            self._looked, self._looks = now.time, self._looks + 1
         solid = count_solid(
             voxels,
             rows,
@@ -87,7 +98,6 @@ class CloudBackground:
         if len(heirs) or now.scan == 1:  # so that the first scan compiles every kernel
             stir(voxels, grid, self._count, hits, heirs, swaying, now)
         shown = show(voxels, grid, self._count, hits, footprints, swaying, views.ray_area, now)
-        views.keep()
         bodies = shown.take(rows) * solid
         kept = bodies.nonzero()[0]
         self.bodies, self.strays = bodies.take(kept), len(solid) - int(np.count_nonzero(solid))

@@ -16,6 +16,7 @@ _VACATE_RESTLESS = 30.0
 _LAPSE = 5.0  # s unseen, after which what occupied a voxel is taken to have gone
 _LATELY = 0.5  # s
 _FASTEST = 35.0  # m/s, of something that recedes
+_SELDOM = 4  # turns
 _SEARCH = 3  # voxels
 
 
@@ -60,13 +61,18 @@ def beside_fixed(voxels: Voxels, grid: Rows, row: int, now: Moment) -> bool:
 
 @pinned
 @kernel
-def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, now: Moment) -> None:
-    """Ask the past views whether the newly occupied voxels were empty."""
+def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, now: Moment) -> Rows:
+    """Ask the past views whether the newly occupied voxels were empty, and give their rows."""
+    arrivals, count = np.empty(len(hits), np.int32), 0
     for row in hits:
         voxel = voxels[row]
+        arrivals[count] = row
+        count += voxel["occupied"] == 0
         if not (voxel["fixed"] or voxel["free"]) and voxel["occupied"] == 0:
             proved = met = seemed = from_here = 0
             for slot in range(NOW + 1, len(places)):
+                if proved > 2 * _VOTES and not met:
+                    break
                 if places[slot, TIME] > now.time - now.memory:
                     x, y, z = voxel["x"], voxel["y"], voxel["z"]
                     answer = ask(images, places, slot, x, y, z, now.size)[0]
@@ -81,6 +87,7 @@ def note_arrivals(voxels: Voxels, hits: Rows, images: Singles, places: Floats, n
         voxel["idle"] += min(now.time - voxel["last_hit"], _VACATE) if steady else now.tick
         voxel["last_hit"], voxel["empty"] = now.time, 0.0
         voxel["occupied"] += now.tick
+    return arrivals[:count]
 
 
 @pinned
@@ -93,6 +100,7 @@ def note_departures(
     images: Singles,
     places: Floats,
     now: Moment,
+    turn: int,
 ) -> tuple[Rows, Rows, Floats, int]:
     """Free the voxels that are now seen through.
 
@@ -113,6 +121,12 @@ def note_departures(
         walls += voxel["fixed"] and voxel["scan"] >= now.scan - 1
         if voxel["scan"] == now.scan:
             continue
+        # What has long been hidden, or proves nothing by leaving, is asked only now and then.
+        hurry = voxel["scan"] >= now.scan - _SELDOM and not voxel["free"]
+        if not hurry and (row + turn) % _SELDOM:
+            remaining[count] = row
+            count += 1
+            continue
         x, y, z = voxel["x"], voxel["y"], voxel["z"]
         answer, factor = ask(images, places, NOW, x, y, z, now.size)
         unseen, background = now.time - voxel["last_hit"], voxel["fixed"] and not voxel["shown"]
@@ -120,7 +134,7 @@ def note_departures(
             gone[lost, 0], gone[lost, 1] = x - places[NOW, 0], y - places[NOW, 1]
             lost += 1
         if answer >= enough:
-            voxel["empty"] += now.tick
+            voxel["empty"] += now.tick * (1 if hurry else _SELDOM)
             if not (voxel["missed"] or voxel["restless"]) and (background or not voxel["free"]):
                 heir, steps = _nearest_hit(voxels, grid, x, y, z, now)
                 voxel["missed"] = steps > 1

@@ -144,7 +144,7 @@ class CloudFrontEnd:
         place = np.array([*alignment.place[:2], pose[2, 3]]), alignment.place[2]
         footprints = self._movers.footprints(stamp)
         moving = self._background.foreground(
-            stamp, rays, chosen, place, footprints, moved=alignment.moved
+            stamp, rays, chosen, place, footprints, moved=alignment.moved, calm=alignment.is_calm
         )
         if not self._background.is_contradicted:
             self._watch.strays(stamp, self._background.strays / max(len(rays.ranges), 1))

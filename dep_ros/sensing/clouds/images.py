@@ -46,14 +46,14 @@ class Views:
         self.nearest = np.full((width // 2, width), _NONE)  # the latest cloud's returns
         self.swept = np.ones(width, bool)
         self.ray_area = 0.0  # sr
-        self._usual = np.zeros(width)
+        self._usual, self._counts = np.zeros(width), np.zeros(width)
         self.hold = _HOLD  # scans that make a view
         self._rows = width, 0
         self._ages = np.zeros(self.nearest.shape, np.uint8)  # of those returns, in scans
         self._novelties: list[float] = []
 
-    def look(self, rays: Rays, origin: Floats, yaw: float, time: float, *, moved: bool) -> None:
-        """Make the latest view. The rays' axes are turned by `yaw` from those of `origin`."""
+    def draw(self, rays: Rays, *, moved: bool) -> None:
+        """Take a cloud's returns."""
         rows = slice(*self._rows)
         if len(self._novelties) < _TRIALS and len(rays.ranges) and rows.stop and not moved:
             bins = rays.rows, rays.columns
@@ -67,14 +67,18 @@ class Views:
             self._ages[rows] += 1
             self.nearest[rows][self._ages[rows] >= self.hold] = _NONE
             self.nearest[rays.rows, rays.columns], self._ages[rays.rows, rays.columns] = _NONE, 0
-        low, high, counts = _draw(rays.ranges, rays.columns, rays.rows, self.nearest)
+        low, high, self._counts = _draw(rays.ranges, rays.columns, rays.rows, self.nearest)
         low, high = max(low - REACH_UP, 0), min(high + REACH_UP, len(self.nearest))
         if self.hold > 1 and not moved:
             low, high = min(low, rows.start), max(high, rows.stop)
         self._rows = low, high
+        self.swept = _swept(self._counts, self._usual)
+
+    def look(self, origin: Floats, yaw: float, time: float) -> None:
+        """Make those the latest view. The rays' axes are turned by `yaw` from those of `origin`."""
+        low, high = self._rows
         enclosed = _enclose(self.nearest[low:high], self.images[NOW, low:high])
-        self.ray_area = enclosed * (math.tau / rays.width) ** 2 / max(len(rays.ranges), 1)
-        self.swept = _swept(counts, self._usual)
+        self.ray_area = enclosed * (math.tau / len(self._counts)) ** 2 / max(self._counts.sum(), 1)
         if not self.swept.all():
             self.images[NOW, low:high, ~self.swept] = 0.0
         self.places[NOW] = *origin, math.cos(yaw), math.sin(yaw), low, high, time
