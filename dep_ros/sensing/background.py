@@ -123,7 +123,9 @@ class Background:
         trails = self._trails.follow(clear["point"], clear["returns"], view)
         # What appears right by the background may be a twig of it, and has to get away first.
         size = _SWAY * self._cell_size
-        fixed = np.sort(cell_keys(self._cells["point"][self._cells["fixed"]], size))
+        there = self._cells["last_hit"] > self._time - _YOUNG
+        there |= self._cells["blinks"] >= _FIRST_BLINK
+        fixed = np.sort(cell_keys(self._cells["point"][self._cells["fixed"] & there], size))
         apart = ~beside(cell_keys(trails["start"], size), fixed) | trails["departed"]
         broad = (trails["returns"] >= _BROAD) | _are_in_company(clear["point"], view)
         hits["newcomer"][shown] |= _are_newcomers(clear, trails, broad, view, still) & apart

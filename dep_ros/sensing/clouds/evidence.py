@@ -139,11 +139,13 @@ def note_departures(
                 heir, steps = _nearest_hit(voxels, grid, x, y, z, now)
                 voxel["missed"] = steps > 1
                 if heir < 0 and (factor - 1) * voxel["distance"] < _FASTEST * now.tick:
-                    x, y = (
-                        x + (factor - 1) * (x - places[NOW, 0]),
-                        y + (factor - 1) * (y - places[NOW, 1]),
+                    dx, dy = (
+                        (factor - 1) * (x - places[NOW, 0]),
+                        (factor - 1) * (y - places[NOW, 1]),
                     )
-                    heir, background = _nearest_hit(voxels, grid, x, y, z, now)[0], False
+                    heir, background = _nearest_hit(voxels, grid, x + dx, y + dy, z, now)[0], False
+                    if heir >= 0:
+                        heir = _nearer_mover(voxels, hits, x, y, heir)
                 if voxel["missed"] and heir >= 0 and unseen < _VACATE:
                     heirs[found, 0], heirs[found, 1] = heir, background
                     found += 1
@@ -159,6 +161,19 @@ def note_departures(
             remaining[count] = row
             count += 1
     return remaining[:count], heirs[:found], gone[:lost], walls
+
+
+@helper
+def _nearer_mover(voxels: Voxels, hits: Rows, x: float, y: float, behind: int) -> int:
+    """What is behind an emptied place was only uncovered, if a moving thing is much nearer."""
+    near = ((voxels[behind]["x"] - x) ** 2 + (voxels[behind]["y"] - y) ** 2) / 2
+    for row in hits:
+        voxel = voxels[row]
+        if (voxel["free"] or voxel["shown"]) and (voxel["x"] - x) ** 2 + (
+            voxel["y"] - y
+        ) ** 2 < near:
+            return int(row)
+    return behind
 
 
 @kernel
