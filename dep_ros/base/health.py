@@ -21,9 +21,6 @@ class Health:
     disturbances: int = 0  # times that the sensor's background has shown it to have moved
     # x, y, yaw and seconds by which the tracker moves the sensor's scans, to mend them.
     correction: tuple[float, float, float, float] | None = None
-    # While the sensor is silenced, the Estimate from its scans alone. The network's tracks may then
-    # be in the wrong place, or lack what only it sees, so its background must spare these.
-    own_tracks: Any = None
     dropped: Counter[str] = field(default_factory=Counter)
     warnings: dict[str, str] = field(default_factory=dict)
     _unread: dict[str, str] = field(default_factory=dict)

@@ -8,7 +8,6 @@ import numpy as np
 
 from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.records import Records, join
-from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.integrity.alignment import DELAYS, Aligner
 from dep_ros.tracking.integrity.marks import MARK, STILL, Move
 from dep_ros.tracking.integrity.pairings import BOTH, CLOCK, POSE, Free, spread_at
@@ -46,13 +45,11 @@ class Probation:
         self._theirs: deque[Records] = deque(maxlen=steps)
         self._recent = max(math.ceil(_RECENT_SECONDS / settings.period), _RECENT_STEPS)
 
-    def add_scan(self, scan: Scan) -> Estimate | None:
-        """Returns the sensor's latest tracks."""
+    def add_scan(self, scan: Scan) -> None:
         before = self._solo.estimate
         marks = self._solo.add(scan)
         if self._solo.estimate is not before:
             self._own.append(marks)
-        return self._solo.estimate
 
     def add_theirs(self, marks: Records) -> None:
         self._theirs.append(marks)

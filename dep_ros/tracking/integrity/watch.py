@@ -64,7 +64,6 @@ class Watch:
         self._anchor = Anchor(self._jury, self._settings.period)
         self._outvoting = Outvoting(self._jury, self._anchor, self._model, self._health)
         self._silence: _Silence | None = None
-        self._health.own_tracks = None
         self._looked = self._followed = self._next_trial = self._disturbed = NEVER
         self._heard = NEVER  # the last step with another sensor's sites
 
@@ -77,7 +76,7 @@ class Watch:
         silence = self._silence
         self._symptoms.note(scan, silence is None)
         if silence is not None and silence.probation is not None:
-            self._health.own_tracks = silence.probation.add_scan(scan)
+            silence.probation.add_scan(scan)
         return silence is None
 
     def heeded(self, message: SiteMessage, offers: Records) -> tuple[SiteMessage, Records]:
@@ -247,7 +246,7 @@ class Watch:
         self._resume(step)
 
     def _resume(self, step: int) -> None:
-        self._silence, self._kind, self._health.own_tracks = None, "", None
+        self._silence, self._kind = None, ""
         self._jury.clear(self._me, step)
 
     def _say_why(self, silence: _Silence) -> None:
