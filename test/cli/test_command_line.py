@@ -22,7 +22,10 @@ def test_a_mistake_is_one_message_and_status_2(tmp_path):
 def test_help_lists_every_command_and_loads_nothing_heavy():
     ended = dep_ros("--help", python=["-X", "importtime"])
     commands = re.findall(r"^  (\w+) ", ended.stdout.partition("Commands:")[2], re.MULTILINE)
-    assert commands == ["demo", "run", "replay", "track", "init", "simulate", "score", "bench"]
+    assert commands == [
+        *("demo", "run", "replay", "track"),
+        *("init", "calibrate", "simulate", "score", "bench"),
+    ]
     loaded = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numba", "scipy", "rclpy", "rosbags", "plotly", "matplotlib"}
