@@ -45,7 +45,7 @@ USUAL_CLASSES = {
         length=(0.25, 0.6), width=(0.35, 0.7), height=(1.1, 2.05), speed=3, wheels=False
     ),
     "cyclist": ObjectClass(
-        length=(1.4, 2.0), width=(0.4, 0.8), height=(1.4, 2.0), speed=12, share=0.3
+        length=(1.4, 2.0), width=(0.4, 0.8), height=(1.4, 2.0), speed=10, share=0.3
     ),
     "car": ObjectClass(length=(3.5, 5.2), width=(1.55, 2.05), height=(1.25, 1.85), speed=50),
     "van": ObjectClass(

@@ -109,7 +109,7 @@ def recorded_blocks():
             tracker.finish()
             blocks += tracker._rounds.history[tracker._rounds.step].blocks.values()
     older = [b._replace(version=1, sites=np.zeros(0, SITE), shaped=0) for b in blocks]
-    return blocks + older
+    return [b._replace(version=b.version + 1) for b in blocks] + older
 
 
 @settings(max_examples=30)

@@ -19,6 +19,7 @@ from dep_ros.inference.boxes.records import (
     Y,
 )
 from dep_ros.inference.boxes.state import (
+    DORMANT,
     QUARTER,
     is_round,
     is_young,
@@ -31,13 +32,24 @@ from dep_ros.inference.boxes.state import (
     wrapped,
 )
 from dep_ros.inference.jit import helper, kernel
-from dep_ros.inference.records import FIRST_BORN_ID, Floats, Record, Records, find, place_of
+from dep_ros.inference.records import (
+    FIRST_BORN_ID,
+    Floats,
+    Indices,
+    Record,
+    Records,
+    find,
+    place_of,
+)
 
 _BIRTH_SPEED_STD = 5.0  # m/s an axis
 _EDGE_STD = 0.04  # m: range noise, and how far a real body is from a box
 _TIGHT = 0.9  # m; a wider interval, applied at every scan, would drag the box to its middle
 _TRUST = 2.5  # deviations
 _ALIGNED = 0.3  # rad from the track's sides, within which a site's edges are the track's
+_MOVING = 0.3  # m/s
+_REFUTED = -1.0  # log odds; returns that other sensors contradict by more are no sighting
+_CLASH = 0.2  # m by which free space may fall short of a return before it is disbelieved
 _ELSEWHERE = 8.0  # m outside its track, past which a site is about some other node's version of it
 
 
@@ -59,22 +71,27 @@ def update(
         k = find(tracks, sites[j]["id"])
         if k >= 0 and (sites[j]["points"] == 0 or _is_near(tracks[k], sites[j])):
             first[k], following[j] = j, first[k]
-    bounds = np.empty((2, 4))
+    bounds, before = np.empty((2, 4)), np.zeros(1, BOX)
     for k in range(len(tracks)):
         track, j, sightings, gain = tracks[k], first[k], 0, 0.0
+        doubt = gather(tracks, k, sites, j, following, bounds)
+        before[0] = track
         while j >= 0:
             gain += sites[j]["log_scale"]
             if sites[j]["points"] > 0:
                 sightings += 1
-                apply_site(tracks, k, sites, j, work)
+                apply_site(tracks, k, sites, j, (before, bounds[0], doubt), work)
             j = following[j]
-        track["log_odds"] += gain
+        floor = -np.inf if is_young(track, period) else DORMANT
+        track["log_odds"] = max(track["log_odds"] + gain, min(floor, track["log_odds"]))
         if not sightings:
             continue
-        if gain > 0.0:
+        if gain > _REFUTED:
             track["seen"] = step
             track["sightings"] += sightings
-        _bound_size(track, sites, first[k], following, bounds, period)
+        doubt = gather(tracks, k, sites, first[k], following, bounds)
+        _steady(track, bounds, work)
+        _bound_size(track, sites, first[k], following, bounds, doubt, period)
         blur = track["covariance"][VX, VX] + track["covariance"][VY, VY]
         sure_speed = speed_of(track) - 2.0 * math.sqrt(blur)
         track["fastest"] += 0.3 * max(sure_speed - track["fastest"], 0.0)
@@ -150,8 +167,60 @@ def _skew(track: Record, site: Record) -> float:
 
 
 @kernel
-def apply_site(tracks: Records, k: int, sites: Records, j: int, work: Floats) -> None:
-    """Update a track's motion with one site."""
+def gather(
+    tracks: Records, k: int, sites: Records, first: int, following: Indices, bounds: Floats
+) -> float:
+    """The tightest bounds that a step's sites put on each of a track's edges, from its centre.
+
+    A return is proof, but a ray's height is a guess: one that passed inside another sensor's
+    returns went over the body. Returns by how much the scans' different times blur the bounds.
+    """
+    track, earliest, latest = tracks[k], 0.0, np.inf
+    p, doubt = track["covariance"], 0.0
+    for which in range(2):
+        for edge in range(4):
+            bounds[which, edge] = np.inf if which else -np.inf
+        j = first
+        while j >= 0:
+            site, j = sites[j], following[j]
+            skew = _skew(track, site)
+            has_edges = site["points"] > 0 and site["centre_std"][0] == np.inf
+            if not has_edges or abs(wrapped(skew, QUARTER)) >= _ALIGNED:
+                continue
+            earliest, latest = max(earliest, site["lag"]), min(latest, site["lag"])
+            centres = _centres(track, site)
+            for own in range(4):
+                edge = (own - round(skew / QUARTER)) & 3
+                if not which:
+                    bounds[0, edge] = max(bounds[0, edge], site["inner"][own] - centres[own])
+                elif site["outer"][own] - centres[own] >= bounds[0, edge] - doubt - _CLASH:
+                    bounds[1, edge] = min(bounds[1, edge], site["outer"][own] - centres[own])
+        doubt = max(earliest - latest, 0.0) * math.sqrt(p[VX, VX] + p[VY, VY])
+    return doubt
+
+
+@helper
+def _centres(track: Record, site: Record) -> tuple[float, float, float, float]:
+    """The centre at the scan's time from the anchor, towards each of the site's edges."""
+    m, c, s = track["mean"], math.cos(np.float64(site["axis"])), math.sin(np.float64(site["axis"]))
+    dx, dy = m[X] - site["lag"] * m[VX] - site["x"], m[Y] - site["lag"] * m[VY] - site["y"]
+    return c * dx + s * dy, c * dy - s * dx, -c * dx - s * dy, s * dx - c * dy
+
+
+@kernel
+def apply_site(
+    tracks: Records,
+    k: int,
+    sites: Records,
+    j: int,
+    gathered: tuple[Records, Floats, float],
+    work: Floats,
+) -> None:
+    """Update a track's motion with one site.
+
+    `gathered` is the track before the step's sites, their inner bounds from it, and their blur.
+    """
+    reached, doubt, before = gathered[1], gathered[2], _centres(gathered[0][0], sites[j])
     track, site, row = tracks[k], sites[j], work[0]
     m, inner, outer = track["mean"], site["inner"], site["outer"]
     if site["turn_std"] < np.inf:
@@ -178,8 +247,10 @@ def apply_site(tracks: Records, k: int, sites: Records, j: int, work: Floats) ->
         aside -= _centre_along(track, site, -s, c, row)
         place = _centre_along(track, site, c, s, row)
         skew = _skew(track, site) - edge * QUARTER
-        slight, std = wrapped(skew, QUARTER), _EDGE_STD
+        slight, std, free = wrapped(skew, QUARTER), _EDGE_STD, 0.0 + outer[edge]
         if abs(slight) < _ALIGNED:
+            if free - before[edge] < reached[-round(skew / QUARTER) & 3] - doubt - _CLASH:
+                free = np.inf
             side = LENGTH if abs(math.cos(skew)) > 0.7 else WIDTH
             row[side], row[HEADING], row[TURN_RATE] = 0.5, -aside, site["lag"] * aside
             place += 0.5 * m[side] - slight * aside
@@ -187,7 +258,7 @@ def apply_site(tracks: Records, k: int, sites: Records, j: int, work: Floats) ->
             row[LENGTH], row[WIDTH] = 0.5 * abs(math.cos(skew)), 0.5 * abs(math.sin(skew))
             place += row[LENGTH] * m[LENGTH] + row[WIDTH] * m[WIDTH]
             std = 0.15 + 0.1 * m[LENGTH]
-        _keep_between(track, work, inner[edge] - place, outer[edge] - place, std)
+        _keep_between(track, work, inner[edge] - place, free - place, std)
         c, s = -s, c
 
 
@@ -199,7 +270,12 @@ def _keep_between(track: Record, work: Floats, low: float, high: float, std: flo
     miss = min(max(0.0, low), high)
     if high - low > max(_TIGHT, 2.0 * math.sqrt(total)) or miss * miss > _TRUST**2 * total:
         if miss != 0.0:
-            measure(track, work, miss, 2.0 * std, _TRUST)
+            # A bound that is barely broken moves the edge, and leaves it nearly as vague as it was.
+            vague, deviations = variance + 4.0 * std * std, _TRUST * (1.5 if miss > 0.0 else 0.7)
+            surprise = abs(miss) / math.sqrt(vague)
+            share = variance / (vague * max(1.0, surprise / deviations))
+            left = variance * (1.0 - share * surprise / (1.0 + surprise))
+            reshape(track["mean"], track["covariance"], work[1], variance, share * miss, left)
         return
     _, shift, spread = truncated(0.0, math.sqrt(total), low, max(high, low + 0.01))
     share = variance / total
@@ -208,14 +284,34 @@ def _keep_between(track: Record, work: Floats, low: float, high: float, std: flo
 
 
 @helper
+def _steady(track: Record, bounds: Floats, work: Floats) -> None:
+    """Draw a moving box weakly towards the middle of its returns, if neither end was seen.
+
+    Otherwise one that stops behind another coasts on, until its rear has reached its roof.
+    """
+    m, row, front, rear = track["mean"], work[0], bounds[0, 0], bounds[0, 2]
+    is_loose = min(bounds[1, 0] - front, bounds[1, 2] - rear) > _TIGHT
+    if front > -np.inf and is_loose and speed_of(track) > _MOVING:
+        for i in range(STATES):
+            row[i] = 0.0
+        row[X], row[Y] = math.cos(m[HEADING]), math.sin(m[HEADING])
+        slack = 0.5 * max(m[LENGTH] - front - rear, 0.0)
+        measure(track, work, 0.5 * (front - rear), 0.3 + 0.5 * slack, _TRUST)
+
+
+@helper
 def _bound_size(
-    track: Record, sites: Records, j: int, following: Records, bounds: Floats, period: float
+    track: Record,
+    sites: Records,
+    j: int,
+    following: Indices,
+    bounds: Floats,
+    blur: float,
+    period: float,
 ) -> None:
     """Narrow the size by all of a step's sites: one may have the front, and another the rear."""
     m, p = track["mean"], track["covariance"]
-    for edge in range(4):
-        bounds[0, edge], bounds[1, edge] = -np.inf, np.inf
-    top, earliest, latest = 0.0, 0.0, np.inf
+    top, has_edges = 0.0, bounds[0, 0] > -np.inf
     while j >= 0:
         site, j = sites[j], following[j]
         if site["points"] == 0:
@@ -232,24 +328,15 @@ def _bound_size(
                 if inner[own] + inner[own + 2] > 0.0:
                     bounds[0, edge] = max(bounds[0, edge], 0.5 * (inner[own] + inner[own + 2]))
                     bounds[1, edge] = min(bounds[1, edge], 0.5 * (outer[own] + outer[own + 2]))
-        elif abs(wrapped(skew, QUARTER)) < _ALIGNED:
-            earliest, latest = max(earliest, site["lag"]), min(latest, site["lag"])
-            dx = m[X] - site["lag"] * m[VX] - site["x"]
-            dy = m[Y] - site["lag"] * m[VY] - site["y"]
-            for edge in range(4):
-                own = (edge + quarters) & 3
-                angle = np.float64(site["axis"]) + own * QUARTER
-                centre = math.cos(angle) * dx + math.sin(angle) * dy
-                bounds[0, edge] = max(bounds[0, edge], inner[own] - centre)
-                bounds[1, edge] = min(bounds[1, edge], outer[own] - centre)
 
     age = (track["seen"] - track["born"]) * period
     rate = 1.0 - math.exp(-period * (1.2 + 8.0 / (1.0 + 3.0 * age)))
-    blur = max(earliest - latest, 0.0) * math.sqrt(p[VX, VX] + p[VY, VY])
+    # Along a wrong heading, free space is found beside the object and taken for its end.
+    astray = 20.0 * max(math.sqrt(p[HEADING, HEADING]) - 0.03, 0.0) * has_edges
     for axis in range(2):
         low, high = bounds[0, axis] + bounds[0, axis + 2], bounds[1, axis] + bounds[1, axis + 2]
         if low > -np.inf:
-            narrow(track, axis, max(low - blur, 0.02), high + blur, rate)
+            narrow(track, axis, max(low - blur, 0.02), high + blur + astray * (axis == 0), rate)
     if top > 0.0:
         mostly_seen = bounds[0, 0] + bounds[0, 2] > 0.7 * m[LENGTH] or is_young(track, period)
         narrow(track, 2, top, top + 0.6 if mostly_seen else np.inf, rate)

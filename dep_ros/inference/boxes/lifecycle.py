@@ -8,16 +8,28 @@ import math
 import numpy as np
 
 from dep_ros.base.limits import MAX_TRACKS
-from dep_ros.inference.boxes.records import HEADING, LENGTH, VX, VY, WIDTH, X, Y
-from dep_ros.inference.boxes.state import deviation_of, is_round, is_young, speed_of, wrapped
+from dep_ros.inference.boxes.records import HEADING, LENGTH, STATES, VX, VY, WIDTH, X, Y
+from dep_ros.inference.boxes.state import (
+    DORMANT,
+    ROUND_BELOW,
+    deviation_of,
+    id_at,
+    is_round,
+    is_young,
+    speed_of,
+    wrapped,
+)
 from dep_ros.inference.gaussian import probability
 from dep_ros.inference.jit import helper, kernel
-from dep_ros.inference.records import Floats, Indices, Record, Records
+from dep_ros.inference.records import Floats, Indices, Record, Records, find, place_of
 
 _END_BELOW = -4.5  # log odds
 # Seconds unseen after which a track is not shown; and after which a young one ends.
 _HIDDEN_AFTER, _YOUNG_ENDS_AFTER = 1.0, 0.45
+_DORMANT_FOR = 1.5  # s
 _ENDED_PAST = 3.0  # m of deviation in position
+_RECENT, _BRISK = 3.0, 3.0  # s, and m/s
+_STROLLING = 0.4  # m/s; what stands still may be any part of anything
 _OVERLAP = 0.35  # of the smaller box, past which two boxes can't both be there
 
 
@@ -37,6 +49,7 @@ def cull(
         unseen = step - track["seen"]
         overdue = unseen > 2 * _pace(track) and unseen * period > _YOUNG_ENDS_AFTER
         lost = overdue and (is_young(track, period) or deviation_of(track) > _ENDED_PAST)
+        lost |= overdue and track["log_odds"] < DORMANT + 0.5 and unseen * period > _DORMANT_FOR
         alive[k] = (
             track["log_odds"] > _END_BELOW
             and not lost
@@ -47,7 +60,7 @@ def cull(
     for k in range(len(tracks)):
         for other in range(k):
             a, b = tracks[other], tracks[k]
-            reach = 0.5 * (a["mean"][LENGTH] + b["mean"][LENGTH]) + 1.0
+            reach = 0.5 * (a["reach"][0] + b["reach"][0]) + 1.0
             near = abs(a["mean"][X] - b["mean"][X]) < reach > abs(a["mean"][Y] - b["mean"][Y])
             if near and alive[k] and alive[other] and _are_one(a, b, table, period):
                 older, younger = (other, k) if a["born"] <= b["born"] else (k, other)
@@ -60,6 +73,51 @@ def cull(
             tracks[count] = tracks[k]
             count += 1
     return tracks[:count]
+
+
+@kernel
+def part_pairs(tracks: Records, table: Records, step: int, new: tuple[int, float]) -> Records:
+    """Make two tracks of each that is best explained as a pair, once it is known to walk.
+
+    `new` is the step's epoch and the lattice's cell size, which name the second.
+    """
+    for k in range(len(tracks) - 1, -1, -1):
+        single = table[tracks[k]["kind"]]["pair_of"]
+        if single < 0 or tracks[k]["seen"] < step or speed_of(tracks[k]) < _STROLLING:
+            continue
+        if tracks[k]["label"]:  # a detector has counted them
+            continue
+        m, width = tracks[k]["mean"], table[single]["size"][1]
+        offset = 0.5 * max(m[LENGTH] - width, width)
+        dx, dy = offset * math.cos(m[HEADING]), offset * math.sin(m[HEADING])
+        second_id = id_at(m[X] + dx, m[Y] + dy, new)
+        if find(tracks, second_id) >= 0:
+            continue
+        _become_single(tracks[k], table, single)
+        second = tracks[k : k + 1].copy()
+        m[X], m[Y] = m[X] - dx, m[Y] - dy
+        second[0]["id"] = second_id
+        second[0]["mean"][X] += dx
+        second[0]["mean"][Y] += dy
+        place, parted = place_of(tracks, second_id), np.zeros(len(tracks) + 1, tracks.dtype)
+        for index in range(len(tracks)):
+            parted[index + (index >= place)] = tracks[index]
+        parted[place] = second[0]
+        tracks = parted
+    return tracks
+
+
+@helper
+def _become_single(track: Record, table: Records, kind: int) -> None:
+    m, p = track["mean"], track["covariance"]
+    track["kind"] = kind
+    for axis in range(2):
+        for i in range(STATES):
+            p[i, LENGTH + axis] = p[LENGTH + axis, i] = 0.0
+        m[LENGTH + axis] = track["least"][axis] = table[kind]["size"][axis]
+        p[LENGTH + axis, LENGTH + axis] = table[kind]["spread"][axis] ** 2
+        track["most"][axis] = track["reach"][axis] = ROUND_BELOW
+        p[X + axis, X + axis] += 0.02
 
 
 @helper
@@ -94,6 +152,20 @@ def _covered(big: Record, small: Record, margin: float) -> float:
 
 
 @helper
+def _is_part(big: Record, small: Record, period: float) -> bool:
+    """Whether a recent track, faster than a walker, and a box could be the ends of one object."""
+    m, n = big["mean"], small["mean"]
+    if (small["seen"] - small["born"]) * period > _RECENT or speed_of(small) < _BRISK:
+        return False
+    c, s = math.cos(m[HEADING]), math.sin(m[HEADING])
+    dx, dy = n[X] - m[X], n[Y] - m[Y]
+    seen, other = big["least"], small["least"]
+    length = abs(c * dx + s * dy) + 0.5 * (seen[0] + other[0])
+    width = abs(c * dy - s * dx) + 0.5 * (seen[1] + other[1])
+    return bool(length < big["reach"][0] and width < big["reach"][1])
+
+
+@helper
 def _are_one(a: Record, b: Record, table: Records, period: float) -> bool:
     big, small = (a, b) if _area(a) >= _area(b) else (b, a)
     m, n, p, q = big["mean"], small["mean"], big["covariance"], small["covariance"]
@@ -104,7 +176,9 @@ def _are_one(a: Record, b: Record, table: Records, period: float) -> bool:
     if is_round(big, table):
         if young:
             return apart < 0.85 * m[WIDTH] + 0.05 and parting < 0.5 + 2.0 * blur
-        return apart < 0.15 and parting < 0.2
+        return apart < 0.3 and parting < 0.3
+    if _is_part(big, small, period) and parting < 1.0 + blur:
+        return True
     if is_young(small, period):
         return _covered(big, small, 0.2) > _OVERLAP and parting < 3.0 + 2.0 * blur
     if is_round(small, table):  # someone may pass behind it, or through where its box is wrong
@@ -148,7 +222,7 @@ def reportable(
         unseen, m = step - track["seen"], track["mean"]
         existence[n] = probability(track["log_odds"])
         hidden = unseen > 2 * _pace(track) and unseen * period > _HIDDEN_AFTER - 1e-6
-        if hidden or existence[n] <= report_above or track["seen"] == track["born"]:
+        if hidden or existence[n] <= report_above:
             continue
         ids[n], kinds[n, 0], kinds[n, 1] = track["id"], -1, track["label"]
         for i in range(4):

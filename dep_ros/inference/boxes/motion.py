@@ -13,9 +13,12 @@ from dep_ros.inference.records import Floats, Record, Records
 
 # Process noise, m²/s³. Wheels brake and pull away briskly, but slide little.
 _WALKING, _ALONG, _ACROSS, _UNKNOWN = 0.4, 3.0, 0.3, 3.0
-_WAITING = 0.05  # the share of it left to a vehicle that stood still when it was last seen
+# A vehicle that was slower than this, in m/s, when its ends were last seen is taken to stop and
+# wait, with this share of the noise.
+_CREEPING, _WAITING = 2.0, 0.1
 _STEERING = 0.6  # rad²/s³ at `_STEERING_SPEED` m/s and over, and less below it
 _STEERING_SPEED = 5.0
+_TOO_FAST = 2.0  # times its class's fastest: it has leapt between things, not moved
 _TURN_MEMORY = 1.0  # s
 _FORGETTING = 0.03  # m/s a second, of the fastest speed; and m a second, of a size's upper bound
 
@@ -57,14 +60,17 @@ def predict(tracks: Records, table: Records, step_seconds: float, survival: floa
         pace = min(speed / _STEERING_SPEED, 1.0)
         if wheels:
             along, across = _ALONG, _ACROSS * (0.1 + pace)
-            if speed < 0.3 and variance_along(p, VX, c, s) > 2.0 * _ALONG * dt:
+            if speed < _CREEPING and variance_along(p, VX, c, s) > 2.0 * _ALONG * dt:
+                m[VX], m[VY] = m[VX] * memory**2, m[VY] * memory**2
                 along *= _WAITING
             p[TURN_RATE, TURN_RATE] += _STEERING * dt * (0.001 + pace * pace)
         p[HEADING, HEADING] += dt * (1e-5 if wheels else 0.1)
         _add_noise(p, c, s, along, dt)
         _add_noise(p, -s, c, across, dt)
 
-        track["fastest"] = max(track["fastest"] - _FORGETTING * dt, 0.0)
+        if speed > table[track["kind"]]["speed"] * _TOO_FAST:
+            m[VX], m[VY] = 0.5 * m[VX], 0.5 * m[VY]
+        track["fastest"] = track["fastest"] - _FORGETTING * dt * (track["fastest"] > 2.0)
         for axis in range(3):
             track["most"][axis] += _FORGETTING * dt
         stays = min(max(probability(track["log_odds"]) * survival, 1e-300), 1.0 - 1e-12)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from dep_ros.inference.boxes.rays import body_band, crossings
+from dep_ros.inference.boxes.rays import body_band, crossings, is_open
 from dep_ros.inference.boxes.records import Rays
 from dep_ros.inference.boxes.state import ROUND_BELOW
 from dep_ros.inference.jit import helper, kernel
@@ -17,9 +17,10 @@ _GATE = 3.0  # deviations outside an edge
 _BLUR = 0.08  # m by which returns miss a perfectly placed box
 _WIDEST_STD = 1.0  # m; a lost track searches no farther, or it would take anything
 _TALLER = 0.45  # m above a track's height, past which a return is another thing's
+_LOWER = 1.3  # and m below it, past which a loose piece is no more of its length
 _LONGEST = 20.0  # m; no unbroken segment makes a box longer
+_NARROWEST_GAP = 1.0  # m; the parts of one vehicle may be this far apart, with daylight between
 _FEWEST = 3  # returns that may start a track
-_PAIR = 0.95, 1.6, 0.75  # two people abreast: least and most across, and most in depth
 
 
 @helper
@@ -106,6 +107,7 @@ def assign(expected: Records, cells: Records, rays: Rays) -> tuple[Indices, int,
                 owners[i] = _grow(expected, turns, extents, claimants[:claimed], cells[i])
 
     _release(expected, cells, owners)
+    _sever(expected, cells, owners, rays)
     for i in range(len(cells)):
         labels[i] = -1 if owners[i] >= 0 else labels[i]
     order, starts = members(labels, len(cells))
@@ -113,10 +115,13 @@ def assign(expected: Records, cells: Records, rays: Rays) -> tuple[Indices, int,
         piece = order[starts[label] : starts[label + 1]]
         if len(piece):
             host = _host(expected, turns, extents, cells, piece, rays)
+            points = 0
+            for i in piece:
+                points += cells[i]["points"]
+            if host < 0 and points >= _FEWEST:
+                host, count = count, count + 1
             for i in piece:
                 owners[i] = host
-            if host < 0:
-                count += _start(cells, piece, owners, count)
     return owners, count, shared
 
 
@@ -188,8 +193,8 @@ def _grow(
 
 
 @helper
-def _spread(cells: Records, piece: Indices) -> tuple[float, float, float, float, float]:
-    """The cells' main axis (c, s), their middle along it, and their extents along and across."""
+def _spread(cells: Records, piece: Indices) -> tuple[float, float, float, float]:
+    """The cells' main axis (c, s), and their middle and extent along it."""
     x = y = xx = xy = yy = 0.0
     for i in piece:
         x, y = x + cells[i]["x"] / len(piece), y + cells[i]["y"] / len(piece)
@@ -198,11 +203,11 @@ def _spread(cells: Records, piece: Indices) -> tuple[float, float, float, float,
         xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
     angle = 0.5 * math.atan2(2.0 * xy, xx - yy)
     c, s = math.cos(angle), math.sin(angle)
-    first, last, left, right = np.inf, -np.inf, np.inf, -np.inf
+    first, last = np.inf, -np.inf
     for i in piece:
-        u, v = c * cells[i]["x"] + s * cells[i]["y"], c * cells[i]["y"] - s * cells[i]["x"]
-        first, last, left, right = min(first, u), max(last, u), min(left, v), max(right, v)
-    return c, s, 0.5 * (first + last), last - first, right - left
+        u = c * cells[i]["x"] + s * cells[i]["y"]
+        first, last = min(first, u), max(last, u)
+    return c, s, 0.5 * (first + last), last - first
 
 
 @kernel
@@ -211,15 +216,47 @@ def _release(expected: Records, cells: Records, owners: Indices) -> None:
     order, starts = members(owners, len(expected))
     for k in range(len(expected)):
         box, piece = expected[k], order[starts[k] : starts[k + 1]]
-        if not box["round"] or len(piece) < 2:
+        if not box["round"] or box["young"] or len(piece) < 2:
             continue
-        c, s, middle, length, width = _spread(cells, piece)
-        if length < _PAIR[0] or (box["young"] and (length > _PAIR[1] or width > _PAIR[2])):
-            continue
-        own = c * box["x"] + s * box["y"]
-        for i in piece:
+        c, s, middle, length = _spread(cells, piece)
+        own, radius = c * box["x"] + s * box["y"], box["half"][0]
+        for i in piece[: len(piece) if length > ROUND_BELOW else 0]:
             u = c * cells[i]["x"] + s * cells[i]["y"]
-            if (u > middle) != (own > middle) if length < _PAIR[1] else abs(u - own) > 0.45:
+            if (u > middle) != (own > middle) or abs(u - own) > 2.0 * radius + box["centre_std"][0]:
+                owners[i] = -1
+
+
+@kernel
+def _sever(expected: Records, cells: Records, owners: Indices, rays: Rays) -> None:
+    """A box is convex. It lets go of a segment if rays passed between that and its largest."""
+    order, starts = members(owners, len(expected))
+    sizes, parted = np.zeros(len(cells), np.int64), np.zeros(len(cells), np.int64)
+    for k in range(len(expected)):
+        piece, main = order[starts[k] : starts[k + 1]], 0
+        if expected[k]["round"] or not len(piece):
+            continue
+        for i in piece:
+            sizes[cells[i]["segment"]] = parted[cells[i]["segment"]] = 0
+        main = cells[piece[0]]["segment"]
+        for i in piece:
+            label = cells[i]["segment"]
+            sizes[label] += cells[i]["points"]
+            main = label if sizes[label] > sizes[main] else main
+        band = body_band(expected[k]["height"], False)
+        for i in piece:
+            label = cells[i]["segment"]
+            if label == main or sizes[label] < _FEWEST:
+                continue
+            if not parted[label]:
+                gap, dx, dy = np.inf, 0.0, 0.0
+                for j in piece:
+                    x, y = cells[j]["x"] - cells[i]["x"], cells[j]["y"] - cells[i]["y"]
+                    if cells[j]["segment"] == main and x * x + y * y < gap:
+                        gap, dx, dy = x * x + y * y, x, y
+                apart = gap > _NARROWEST_GAP**2 and 2 * expected[k]["half"][1] > _NARROWEST_GAP
+                start = cells[i]["x"], cells[i]["y"]
+                parted[label] = 2 if apart and is_open(rays, start, (dx, dy), band, 0.2, 3) else 1
+            if parted[label] == 2:
                 owners[i] = -1
 
 
@@ -234,34 +271,25 @@ def _host(
         dx, dy = cells[piece[0]]["x"] - box["x"], cells[piece[0]]["y"] - box["y"]
         if box["round"] or extent[0] == -np.inf or dx * dx + dy * dy > (box["reach"][0] + 1) ** 2:
             continue
-        front, rear, aside, top = -np.inf, -np.inf, 0.0, 0.0
+        front = left = rear = right = -np.inf
+        top = 0.0
         for i in piece:
             u, v = _local(box, turns[k], cells[i])
-            front, rear, top = max(front, u), max(rear, -u), max(top, cells[i]["top"])
-            aside = max(aside, abs(v) - 2.0 * box["heading_std"] * abs(u))
+            front, left, rear, right = max(front, u), max(left, v), max(rear, -u), max(right, -v)
+            top = max(top, cells[i]["top"])
         length = max(front, extent[0]) + max(rear, extent[2])
-        if length > box["reach"][0] or aside > box["half"][1] + 0.3 or _is_taller(box, top):
+        width = max(left, extent[1]) + max(right, extent[3]) - 2.0 * box["heading_std"] * length
+        if length > box["reach"][0] or width > box["reach"][1] or _is_taller(box, top):
+            continue
+        if length > 2.0 * box["half"][0] + 0.3 and 0.0 < top < box["height"] - _LOWER:
             continue
         first, last = (extent[0], -rear) if front > extent[0] else (front, -extent[2])
         gap, middle, c, s = last - first, 0.5 * (first + last), turns[k, 0], turns[k, 1]
         place = box["x"] + c * middle, box["y"] + s * middle, c, s
         half = 0.5 * gap - 0.1, max(box["half"][1] - 0.3, 0.02)
         band = body_band(box["height"], False)
-        if gap < least and (half[0] <= 0.0 or crossings(rays, place, half, band, 2) < 2):
-            best, least = k, gap
+        growth = max(length - 2.0 * box["half"][0], 0.0) + max(width - 2.0 * box["half"][1], 0.0)
+        cost = growth + 0.1 * gap + 0.3 * max(max(left, right) - box["half"][1], 0.0)
+        if cost < least and (half[0] <= 0.0 or crossings(rays, place, half, band, 2) < 2):
+            best, least = k, cost
     return best
-
-
-@kernel
-def _start(cells: Records, piece: Indices, owners: Indices, first: int) -> int:
-    """Give a loose piece to new owners, from `first` on, and say how many: two, if it is a pair."""
-    points, top = 0, 0.0
-    for i in piece:
-        points, top = points + cells[i]["points"], max(top, cells[i]["top"])
-    if points < _FEWEST:
-        return 0
-    c, s, middle, length, width = _spread(cells, piece)
-    is_pair = _PAIR[0] < length < _PAIR[1] and width < _PAIR[2] and (top == 0 or 1.2 < top < 2.1)
-    for i in piece:
-        owners[i] = first + (is_pair and c * cells[i]["x"] + s * cells[i]["y"] > middle)
-    return 2 if is_pair else 1

@@ -14,9 +14,13 @@ _EVIDENCE_A_POINT, _MOST_EVIDENCE = 0.8, 4.0  # log odds
 _UNSEEN_BY_CHANCE = 0.04  # that rays pass through something that is there
 _LOOK_BEYOND = 3.0  # m past the outermost return, in which free space is sought
 _OVERSHOOT = 0.02  # m by which the outermost of many noisy returns is beyond its face
+_GRAZE = 0.08  # m by which noise may carry a ray through the face that it ends on
+_LEAST_DEPTH = 0.2  # m of body behind any face
+_NO_CORE = (-math.inf, -math.inf, -math.inf, -math.inf)
 _FITTED_CELLS = 48
 _ROUND_STD = 0.04  # m, of a round thing's centre seen well
-_ROUND_DEPTH = 0.33  # from a round thing's returns to its centre, in its own widths
+# From a flat face's returns to a walker's centre, m. Returns that spread in depth are nearer to it.
+_ROUND_DEPTH = 0.2
 
 
 @kernel
@@ -53,8 +57,13 @@ def outline(
         sight = math.atan2(y, x)
         _enclose(cells, piece, x, y, sight, bounds[0])
         span = max(bounds[0, 0] + bounds[0, 2], bounds[0, 1] + bounds[0, 3])
-        if span < ROUND_BELOW and (is_new or expected[k]["round"]):
-            free_bounds(rays, (x, y, sight), bounds, (0.15, 0.0), body_band(height, True))
+        is_round = span < ROUND_BELOW
+        if not is_new:
+            is_round = expected[k]["round"] and (is_round or not expected[k]["young"])
+        if is_round:
+            # Until it is known to walk, it may be the roof of a car.
+            band = body_band(height, not (is_new or expected[k]["young"]))
+            free_bounds(rays, (x, y, sight), bounds, _NO_CORE, band, 0.5)
             half = 0.25 if is_new else expected[k]["half"][0]
             _round_site(site, sight, bounds, half, not is_new and shared[k] > 0)
             continue
@@ -70,8 +79,8 @@ def outline(
             heading += share * turn
             site["turn"], site["turn_std"] = (1.0 - share) * turn, std
         _enclose(cells, piece, x, y, heading, bounds[0])
-        solid = max(0.7 * width, 0.3), 0.0 if is_new else expected[k]["half"][0]
-        free_bounds(rays, (x, y, heading), bounds, solid, body_band(height, False))
+        core = _NO_CORE if is_new else _core(expected[k], x, y, heading)
+        free_bounds(rays, (x, y, heading), bounds, core, body_band(height, False), _LOOK_BEYOND)
         site["axis"] = wrapped(heading, math.tau)
         c, s = math.cos(heading), math.sin(heading)
         for edge in range(4):
@@ -163,20 +172,20 @@ def free_bounds(
     rays: Rays,
     frame: tuple[float, float, float],
     bounds: Floats,
-    solid: tuple[float, float],
+    core: tuple[float, float, float, float],
     band: tuple[float, float],
+    beyond: float,
 ) -> None:
     """Given the outermost returns in bounds[0], put the nearest free space in bounds[1].
 
     It is sought along strips that are surely inside the object, as noise would find it at once on
-    a face. Behind the face that it shows, the object is solid for at least `solid`: across, along.
+    a face. They lie among the returns, and in the `core` of the box that was expected.
     """
     x, y, c, s = frame[0], frame[1], math.cos(frame[2]), math.sin(frame[2])
     eye_u, eye_v = -c * x - s * y, s * x - c * y
     front, left, rear, right = bounds[0, 0], bounds[0, 1], bounds[0, 2], bounds[0, 3]
-    low_v, high_v = _strip(-right, left, eye_v, solid[0])
-    low_u, high_u = _strip(-rear, front, eye_u, solid[1])
-    beyond = _LOOK_BEYOND if solid[1] > 0.0 or solid[0] > 0.2 else 0.5
+    low_v, high_v = _strip(-right, left, -core[3], core[1], eye_v)
+    low_u, high_u = _strip(-rear, front, -core[2], core[0], eye_u)
     middle_u, middle_v = 0.5 * (front - rear), 0.5 * (left - right)
     begin, end = window(
         rays,
@@ -195,26 +204,54 @@ def free_bounds(
         du, dv = c * dx + s * dy, c * dy - s * dx
         a, b = clip(eye_v, dv, low_v, high_v, first, last)
         if a < b:
-            a, b = eye_u + min(a * du, b * du), eye_u + max(a * du, b * du)
-            if b > front and a > middle_u:
-                ahead = min(ahead, max(a, front))
-            elif -a > rear and b < middle_u:
-                behind = min(behind, max(-b, rear))
+            ahead, behind = _bound(eye_u, du, a, b, front, rear, ahead, behind)
         a, b = clip(eye_u, du, low_u, high_u, first, last)
         if a < b:
-            a, b = eye_v + min(a * dv, b * dv), eye_v + max(a * dv, b * dv)
-            if b > left and a > middle_v:
-                to_left = min(to_left, max(a, left))
-            elif -a > right and b < middle_v:
-                to_right = min(to_right, max(-b, right))
+            to_left, to_right = _bound(eye_v, dv, a, b, left, right, to_left, to_right)
     for edge, free in enumerate((ahead, to_left, behind, to_right)):
         bounds[1, edge] = free if free < bounds[0, edge] + 2 * _LOOK_BEYOND else np.inf
 
 
 @helper
-def _strip(low: float, high: float, eye: float, solid: float) -> tuple[float, float]:
+def _bound(
+    eye: float, step: float, a: float, b: float, up: float, down: float, high: float, low: float
+) -> tuple[float, float]:
+    """Tighten two opposite edges by a ray's free part, from share a to b of its way.
+
+    A ray that is mostly inside the outermost returns says nothing of them.
+    """
+    first, last = eye + min(a * step, b * step), eye + max(a * step, b * step)
+    if last > up + (0.0 if eye > up else _GRAZE) and first > up - 3.0 * _GRAZE:
+        high = min(high, max(first, up))
+    elif -first > down + (0.0 if -eye > down else _GRAZE) and -last > down - 3.0 * _GRAZE:
+        low = min(low, max(-last, down))
+    return high, low
+
+
+@helper
+def _core(box: Record, x: float, y: float, heading: float) -> tuple[float, float, float, float]:
+    """How far from (x, y) a track surely extends, along a heading and each quarter turn on."""
+    if box["round"] or abs(heading - box["heading"]) > 0.2:
+        return _NO_CORE
+    c, s, half, stds = math.cos(heading), math.sin(heading), box["half"], box["edge_std"]
+    u, v = c * (box["x"] - x) + s * (box["y"] - y), c * (box["y"] - y) - s * (box["x"] - x)
+    return (
+        0.8 * half[0] - 2.0 * stds[0] + u,
+        0.8 * half[1] - 2.0 * stds[1] + v,
+        0.8 * half[0] - 2.0 * stds[2] - u,
+        0.8 * half[1] - 2.0 * stds[3] - v,
+    )
+
+
+@helper
+def _strip(
+    low: float, high: float, core_low: float, core_high: float, eye: float
+) -> tuple[float, float]:
     """The part of an object's extent that is safely inside it. Real corners are rounded."""
-    low, high = (low, max(high, low + solid)) if eye < low else (min(low, high - solid), high)
+    if eye < low:  # the returns may all be on its near face
+        high = max(high, low + _LEAST_DEPTH, core_high)
+    elif eye > high:
+        low = min(low, high - _LEAST_DEPTH, core_low)
     inset = min(0.12 + 0.05 * (high - low), 0.5 * (high - low) - 0.01)
     inset = inset if high - low > 0.9 else 0.5 * (high - low) - 0.02
     return low + inset, high - inset
@@ -232,13 +269,13 @@ def _round_site(site: Record, sight: float, bounds: Floats, half: float, is_shar
         doubt = 0.2 * (free_left + free_right - width)
     else:
         across, doubt = 0.5 * (low + high), 0.03 + 0.3 * abs(high - low)
-    along = 2.0 * half * _ROUND_DEPTH
+    along = min(_ROUND_DEPTH, 0.75 * half) - min(0.6 * bounds[0, 2], 0.6 * half)
     blur = _ROUND_STD + (0.1 if is_shared else 0.0)
     site["axis"] = sight
-    site["centre_std"][0] = blur + 0.15 / math.sqrt(site["points"])
+    site["centre_std"][0] = blur + 0.12 / math.sqrt(site["points"])
     site["centre_std"][1] = blur + doubt
     # Its depth is never seen, so it is taken to be nearly its width.
-    sizes = max(depth, 0.75 * width, 0.02), max(width, 0.02)
+    sizes = max(min(depth, width), 0.75 * width, 0.02), max(width, 0.02)
     for axis, centre in enumerate((along, across)):
         site["inner"][axis] = 0.5 * sizes[axis] + centre
         site["inner"][axis + 2] = 0.5 * sizes[axis] - centre

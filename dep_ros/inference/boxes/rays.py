@@ -13,6 +13,8 @@ SLICES = 1024
 PLANAR_HEIGHT = 0.5  # stands for a laser's, which is in every band
 _HIGHEST = 2.2  # m; a ray that stays above this passes through no body's band
 _RANGE_NOISE = 0.05  # m before its end, where a ray proves nothing
+_GROUND_DOUBT = 0.001  # m a metre of range by which a ray may be higher than it seems
+_BEHIND = 0.15  # m behind a face, which no noise carries a ray to
 _USUAL_HEIGHT = 1.5  # m, of a body that has yet to be measured
 
 
@@ -53,8 +55,8 @@ def sort_rays(
 def body_band(height: float, is_round: bool) -> tuple[float, float]:
     """The heights at which a body is solid: above a vehicle's underside, and below its bonnet."""
     height = height if height > 0.0 else _USUAL_HEIGHT
-    low = min(max(0.35, 0.14 * height), 0.4 * height)
-    return low, (0.78 if is_round else 0.54 if height < 1.9 else 0.47) * height
+    low = min(max(0.35, 0.6 * height - 0.95), 0.4 * height)
+    return low, (0.75 if is_round else 0.46) * height
 
 
 @helper
@@ -95,8 +97,11 @@ def free_part(
     """A ray's end, and between which shares of the way there it was free and within the band."""
     i = index - len(rays.ends) if index >= len(rays.ends) else index
     x, y = np.float64(rays.ends[i, 0]), np.float64(rays.ends[i, 1])
-    short = 1.0 - _RANGE_NOISE / math.sqrt(x * x + y * y + 1e-9)
-    first, last = clip(rays.height, rays.ends[i, 2] - rays.height, band[0], band[1], 0.0, short)
+    length = math.sqrt(x * x + y * y + 1e-9)
+    rise, high = rays.ends[i, 2] - rays.height, band[1]
+    if rise != 0.0:
+        high = max(high - _GROUND_DOUBT * length, band[0] + 0.25 * (high - band[0]))
+    first, last = clip(rays.height, rise, band[0], high, 0.0, 1.0 - _RANGE_NOISE / length)
     return x, y, first, last
 
 
@@ -121,3 +126,20 @@ def crossings(
             if count == enough:
                 break
     return count
+
+
+@kernel
+def is_open(
+    rays: Rays,
+    start: tuple[float, float],
+    gap: tuple[float, float],
+    band: tuple[float, float],
+    margin: float,
+    enough: int,
+) -> bool:
+    """Whether rays went through a gap and out behind it, and did not just end on a face there."""
+    length = math.sqrt(gap[0] ** 2 + gap[1] ** 2)
+    x, y, c, s = start[0] + gap[0] / 2, start[1] + gap[1] / 2, gap[0] / length, gap[1] / length
+    behind = _BEHIND if c * y - s * x > 0.0 else -_BEHIND
+    place = x - s * behind, y + c * behind, c, s
+    return crossings(rays, place, (length / 2 - margin, 0.03), band, enough) == enough

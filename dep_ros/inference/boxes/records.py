@@ -69,6 +69,7 @@ CLASS = np.dtype(
         ("speed", np.float64),
         ("log_share", np.float64),
         ("wheels", np.bool_),
+        ("pair_of", np.int64),  # if it stands for two of a class side by side, that row; or −1
     ],
     align=True,
 )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dep_ros.inference.boxes.rays import body_band, crossings
+from dep_ros.inference.boxes.rays import body_band, is_open
 from dep_ros.inference.boxes.records import CELL, Rays
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.records import Floats, Indices, Records
@@ -95,22 +95,10 @@ def segment(
                     if gap > link:
                         continue
                     if gap > _TOUCHING:
-                        middle = a["x"] + dx / 2, a["y"] + dy / 2, dx / gap, dy / gap
                         band = body_band(max(a["top"], b["top"], 1.0), False)
-                        if _passes_between(rays, middle, gap, band):
+                        if is_open(rays, (a["x"], a["y"]), (dx, dy), band, 0.03, 1):
                             continue
                     parents[max(first, second)] = min(first, second)
     for i in range(count):
         cells[i]["segment"] = root_of(parents, i)
     return cells[:count]
-
-
-@helper
-def _passes_between(
-    rays: Rays, middle: tuple[float, float, float, float], gap: float, band: tuple[float, float]
-) -> bool:
-    """Whether a ray went through a gap and out behind it, and did not just end on a face there."""
-    x, y, c, s = middle
-    behind = 0.15 if c * y - s * x > 0.0 else -0.15
-    place = x - s * behind, y + c * behind, c, s
-    return crossings(rays, place, (gap / 2 - 0.03, 0.03), band, 1) > 0

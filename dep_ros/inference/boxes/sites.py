@@ -6,13 +6,12 @@ import numpy as np
 
 from dep_ros.base.limits import MAX_COORDINATE, MAX_TRACK_ID
 from dep_ros.inference.boxes.records import HEADING, LENGTH, WIDTH
-from dep_ros.inference.boxes.state import QUARTER, wrapped
+from dep_ros.inference.boxes.state import QUARTER, id_at, wrapped
 from dep_ros.inference.jit import kernel
 from dep_ros.inference.records import FIRST_BORN_ID, Floats, Records, find
 
 LONGEST = 100.0  # m from a site's anchor to an edge
 MOST_LABELS = 1 << 24  # codes, which a 32-bit float holds exactly
-_CELLS = 1 << 12
 _MOST_EVIDENCE = 50.0
 _LEAST_STD = 1e-3
 
@@ -32,7 +31,7 @@ def publish(
 ) -> None:
     """Carry sites from the frame at (x, y, yaw) to the shared one, and name the new objects.
 
-    `new` is the step's epoch and the lattice's cell size, so that sensors name one place alike.
+    `new` is the step's epoch and the lattice's cell size.
     """
     frame_c, frame_s = math.cos(frame[2]), math.sin(frame[2])
     for site in sites:
@@ -51,8 +50,7 @@ def publish(
             c, s = -s, c
         site["top"] = min(max(site["top"], 0.0), LONGEST)
         if site["id"] == 0:
-            column, row = math.floor(x / new[1]) % _CELLS, math.floor(y / new[1]) % _CELLS
-            site["id"] = new[0] * FIRST_BORN_ID + column * _CELLS + row
+            site["id"] = id_at(x, y, new)
 
 
 @kernel

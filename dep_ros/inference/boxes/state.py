@@ -4,11 +4,22 @@ import math
 
 from dep_ros.inference.boxes.records import LENGTH, STATES, VX, VY, WIDTH, X, Y
 from dep_ros.inference.jit import helper, kernel
-from dep_ros.inference.records import Floats, Record, Records
+from dep_ros.inference.records import FIRST_BORN_ID, Floats, Record, Records
 
+_CELLS = 1 << 12
 QUARTER = math.pi / 2
 ROUND_BELOW = 1.0  # m; what is smaller, and has no wheels, has no sides to speak of
+# Evidence wears an established track down no further than these log odds. It waits there unshown
+# for a moment, so that an object that comes back keeps its id.
+DORMANT = -2.5
 YOUNG_FOR = 1.0  # s, in which a track's speed and class are still guesses
+
+
+@helper
+def id_at(x: float, y: float, new: tuple[int, float]) -> int:
+    """A new track's id, from its step's epoch and its cell: all sensors name one place alike."""
+    column, row = math.floor(x / new[1]) % _CELLS, math.floor(y / new[1]) % _CELLS
+    return new[0] * FIRST_BORN_ID + column * _CELLS + row
 
 
 @helper

@@ -22,6 +22,7 @@ from dep_ros.tracking.scan import Box
 
 _predict, _update = pinned(predict), pinned(update)
 _cull, _reportable = pinned(lifecycle.cull), pinned(lifecycle.reportable)
+_part_pairs = pinned(lifecycle.part_pairs)
 _pack, _unpack = pinned(offers.pack), pinned(offers.unpack)
 _sites_are_sound, _summaries_are_sound = pinned(box_sites.are_sound), pinned(repair.are_sound)
 _lacks_any = pinned(repair.lacks_any)
@@ -46,8 +47,9 @@ class BoxesModel(Model):
         return _predict(tracks, self._table, self._period, self._survival)
 
     def update(self, prior: Records, sites: Records, step: int) -> Records:
-        born = box_sites.epoch_of(step), _BIRTH_LOG_ODDS
-        return _update(prior, sites, step, born, self._table, self._period)
+        epoch = box_sites.epoch_of(step)
+        tracks = _update(prior, sites, step, (epoch, _BIRTH_LOG_ODDS), self._table, self._period)
+        return _part_pairs(tracks, self._table, step, (epoch, self.cell_size))
 
     def cull(self, tracks: Records, step: int, horizon: Box) -> Records:
         return _cull(tracks, step - self.crossing, self._table, self._period, horizon)

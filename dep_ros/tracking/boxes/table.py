@@ -3,33 +3,44 @@
 import math
 import zlib
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from dep_ros.config.classes import UNKNOWN, ObjectClass, classes_in_use
 from dep_ros.inference.boxes.records import CLASS
 from dep_ros.inference.boxes.sites import MOST_LABELS
+from dep_ros.inference.boxes.state import ROUND_BELOW
 
 _STDS_A_SPAN = 3.5  # a class's span holds nine in ten of its objects
 # Whatever fits no class: broad and rare, so that any class that fits at all wins.
-_UNKNOWN_ROW = (1.0, 1.0, 1.2), (4.0, 2.0, 1.5), 30.0, math.log(0.02), False
+_UNKNOWN_ROW = (1.0, 1.0, 1.2), (4.0, 2.0, 1.5), 30.0, math.log(0.02), False, -1
+_PAIR_SHARE = 0.3  # of walkers, that come two abreast
+_PAIR_WIDTHS = 2.0, 2.9  # from shoulder to far shoulder, in one walker's mean width
 _MOST_NAMES, _LONGEST_NAME = 256, 64
 
 
 class ClassTable:
-    """One row a class, and a last for `unknown`."""
+    """One row a class, one for a pair of each that walks, and a last for `unknown`."""
 
     def __init__(self, given: Mapping[str, ObjectClass] | None) -> None:
         classes = classes_in_use(given)
-        self.rows = np.zeros(len(classes) + 1, CLASS)
+        rows = [_row(kind, [kind.length, kind.width, kind.height]) for kind in classes.values()]
+        labels = [kind.label or name for name, kind in classes.items()]
         for index, kind in enumerate(classes.values()):
-            spans = np.array([kind.length, kind.width, kind.height])
-            spread = np.ptp(spans, axis=1) / _STDS_A_SPAN
-            self.rows[index] = spans.mean(1), spread, kind.speed, math.log(kind.share), kind.wheels
-        self.rows[-1] = _UNKNOWN_ROW
-        self.labels = (*(kind.label or name for name, kind in classes.items()), UNKNOWN)
+            if not kind.wheels and kind.width[1] < ROUND_BELOW:
+                abreast = np.mean(kind.width) * np.array(_PAIR_WIDTHS)
+                depth = kind.length[0], kind.width[1]
+                rows.append(_row(kind, [abreast, depth, kind.height], _PAIR_SHARE, index))
+                labels.append(labels[index])
+        self.rows, self.labels = np.array([*rows, _UNKNOWN_ROW], CLASS), (*labels, UNKNOWN)
         # Nodes compare this, since with different tables their tracks would part.
         self.digest = zlib.crc32(repr([(n, c.model_dump()) for n, c in classes.items()]).encode())
+
+
+def _row(kind: ObjectClass, spans: Any, share: float = 1.0, pair_of: int = -1) -> tuple[Any, ...]:
+    size, spread = np.mean(spans, axis=1), np.ptp(spans, axis=1) / _STDS_A_SPAN
+    return size, spread, kind.speed, math.log(share * kind.share), kind.wheels, pair_of
 
 
 class Labels:
