@@ -26,12 +26,13 @@ def detections(scene, seconds, name="eye", is_clear=lambda t, body: True, flicke
     rng, scans = np.random.default_rng(0), []
     for step in range(1, round(seconds * 10) + 1):
         t = step / 10
-        bodies = scene(t) + [body(0, "car", *rng.uniform(20, 200, 2)) for _ in range(flicker)]
+        bodies = scene(t) + [
+            body(0, "car", *rng.uniform([-25, -35], [25, -6])) for _ in range(flicker)
+        ]
         rows = np.array([each[2:] for each in bodies]).reshape(-1, 6)
         rows += rng.normal(0, [0.08, 0.08, 0.03, 0.15, 0.05, 0.05], rows.shape)
         scores = [
-            0.99 if each.id and is_clear(t, each) else rng.uniform(0.3, 0.6 if each.id else 0.8)
-            for each in bodies
+            0.99 if each.id and is_clear(t, each) else rng.uniform(0.3, 0.8) for each in bodies
         ]
         labels = tuple(each.label for each in bodies)
         readings = Readings(rows[:, 2:], labels, np.array(scores), from_detector=True)

@@ -173,11 +173,11 @@ def _turn_a_quarter(track: Record) -> None:
 
 
 @helper
-def narrow(track: Record, axis: int, low: float, high: float, rate: float) -> None:
+def narrow(track: Record, axis: int, low: float, high: float, rate: float, is_exact: bool) -> None:
     """Draw one size's bounds towards the interval that a step's scans gave.
 
     Bounds that the step allows stay. So `least` climbs to the most that has been seen at once,
-    and a few wrong steps move neither far.
+    and a few wrong steps move neither far. A detector's exact sizes are averaged.
     """
     least, most = track["least"][axis], track["most"][axis]
     high = max(high, low)
@@ -185,13 +185,15 @@ def narrow(track: Record, axis: int, low: float, high: float, rate: float) -> No
         least = low
     stride = 0.3 + 4.0 * rate * max(least, 1.0)
     change = min(max(least, low), high) - least
-    if axis < 2 and change > 0.0 and high > low:
+    if axis < 2 and change > 0.0 and not is_exact:
         # The whole may be seen only briefly, and up to its supposed size that is no surprise.
         supposed = track["mean"][LENGTH + axis]
         least += max(rate, _GROWTH) * min(change, max(supposed - least, rate * stride / _GROWTH))
     else:
         least += rate * min(max(change, -stride), stride)
-    if low > most + 0.1:  # that bound was wrong, and says nothing of where the right one is
+    if (
+        low > most + 0.1 and not is_exact
+    ):  # that bound was wrong, and says nothing of where the right one is
         most = 2.0 * low + 1.0
     most = min(most, 2.0 * high + 1.0)
     most += rate * (min(max(most, low), high) - most)

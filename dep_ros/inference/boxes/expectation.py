@@ -14,7 +14,13 @@ from dep_ros.inference.boxes.records import (
     X,
     Y,
 )
-from dep_ros.inference.boxes.state import is_round, is_young, variance_along
+from dep_ros.inference.boxes.state import (
+    WALKING_BELOW,
+    is_round,
+    is_young,
+    speed_of,
+    variance_along,
+)
 from dep_ros.inference.gaussian import probability
 from dep_ros.inference.jit import kernel
 from dep_ros.inference.records import Records
@@ -37,6 +43,8 @@ def expect(
         box["heading_std"] = math.sqrt(p[HEADING, HEADING])
         box["log_exists"] = math.log(probability(track["log_odds"]) + 1e-9)
         box["round"], box["young"] = is_round(track, table), is_young(track, period)
+        box["young"] |= box["round"] and speed_of(track) > WALKING_BELOW
+        box["unknown"] = track["kind"] == len(table) - 1
         c, s = math.cos(m[HEADING]), math.sin(m[HEADING])
         for axis in range(2):
             size = LENGTH + axis

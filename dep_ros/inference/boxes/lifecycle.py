@@ -12,6 +12,7 @@ from dep_ros.inference.boxes.records import HEADING, LENGTH, STATES, VX, VY, WID
 from dep_ros.inference.boxes.state import (
     DORMANT,
     ROUND_BELOW,
+    WALKING_BELOW,
     deviation_of,
     id_at,
     is_round,
@@ -29,8 +30,9 @@ _HIDDEN_AFTER, _YOUNG_ENDS_AFTER = 1.0, 0.45
 _DORMANT_FOR = 1.5  # s
 _ENDED_PAST = 3.0  # m of deviation in position
 _RECENT, _BRISK = 3.0, 3.0  # s, and m/s
-_STROLLING = 0.4  # m/s; what stands still may be any part of anything
-_OVERLAP = 0.35  # of the smaller box, past which two boxes can't both be there
+_STROLLING, _WAIST = 0.4, 1.2  # m/s and m
+# The share of the smaller box past which two can't both be there; twice this once seen whole.
+_OVERLAP = 0.35
 
 
 @kernel
@@ -83,7 +85,7 @@ def part_pairs(tracks: Records, table: Records, step: int, new: tuple[int, float
     """
     for k in range(len(tracks) - 1, -1, -1):
         single = table[tracks[k]["kind"]]["pair_of"]
-        if single < 0 or tracks[k]["seen"] < step or speed_of(tracks[k]) < _STROLLING:
+        if single < 0 or tracks[k]["seen"] < step or not _walks(tracks[k]):
             continue
         if tracks[k]["label"]:  # a detector has counted them
             continue
@@ -105,6 +107,13 @@ def part_pairs(tracks: Records, table: Records, step: int, new: tuple[int, float
         parted[place] = second[0]
         tracks = parted
     return tracks
+
+
+@helper
+def _walks(track: Record) -> bool:
+    """What stands still, goes fast or is low may be any part of anything."""
+    is_low = 0.0 < track["least"][2] < _WAIST
+    return _STROLLING < speed_of(track) < WALKING_BELOW and not is_low
 
 
 @helper
@@ -179,11 +188,14 @@ def _are_one(a: Record, b: Record, table: Records, period: float) -> bool:
         return apart < 0.3 and parting < 0.3
     if _is_part(big, small, period) and parting < 1.0 + blur:
         return True
-    if is_young(small, period):
+    if big["kind"] == len(table) - 1 and not is_young(big, period):
+        return _covered(big, small, 0.0) > 0.9 and apart < 0.25 * m[LENGTH] + 0.3
+    if is_young(small, period) or (is_round(small, table) and small["fastest"] == 0.0):
         return _covered(big, small, 0.2) > _OVERLAP and parting < 3.0 + 2.0 * blur
     if is_round(small, table):  # someone may pass behind it, or through where its box is wrong
         return _covered(big, small, 0.0) > 0.9 and parting < 0.4 + 0.3 * speed_of(small)
-    return _covered(big, small, 0.0) > _OVERLAP and parting < 1.5 + blur
+    whole = min(big["least"][0] / m[LENGTH], small["least"][0] / n[LENGTH]) > 0.6
+    return _covered(big, small, 0.0) > (2.0 if whole else 1.0) * _OVERLAP and parting < 1.5 + blur
 
 
 @helper

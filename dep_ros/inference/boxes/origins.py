@@ -255,7 +255,11 @@ def _sever(expected: Records, cells: Records, owners: Indices, rays: Rays) -> No
                         gap, dx, dy = x * x + y * y, x, y
                 apart = gap > _NARROWEST_GAP**2 and 2 * expected[k]["half"][1] > _NARROWEST_GAP
                 start = cells[i]["x"], cells[i]["y"]
-                parted[label] = 2 if apart and is_open(rays, start, (dx, dy), band, 0.2, 3) else 1
+                # With no class to say that such pieces belong together, the gap alone will do.
+                apart = apart and (
+                    expected[k]["unknown"] or is_open(rays, start, (dx, dy), band, 0.2, 3)
+                )
+                parted[label] = 2 if apart else 1
             if parted[label] == 2:
                 owners[i] = -1
 
@@ -269,7 +273,12 @@ def _host(
     for k in range(len(expected)):
         box, extent = expected[k], extents[k]
         dx, dy = cells[piece[0]]["x"] - box["x"], cells[piece[0]]["y"] - box["y"]
-        if box["round"] or extent[0] == -np.inf or dx * dx + dy * dy > (box["reach"][0] + 1) ** 2:
+        if (
+            box["round"]
+            or box["unknown"]
+            or extent[0] == -np.inf
+            or dx * dx + dy * dy > (box["reach"][0] + 1) ** 2
+        ):
             continue
         front = left = rear = right = -np.inf
         top = 0.0

@@ -89,7 +89,8 @@ EXPECTED = np.dtype(
         ("reach", np.float64, (2,)),
         ("log_exists", np.float64),
         ("round", np.bool_),  # small and with no wheels, so that it has no sides to speak of
-        ("young", np.bool_),
+        ("young", np.bool_),  # or for another reason free to prove something else
+        ("unknown", np.bool_),
     ],
     align=True,
 )

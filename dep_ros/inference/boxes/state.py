@@ -12,6 +12,7 @@ ROUND_BELOW = 1.0  # m; what is smaller, and has no wheels, has no sides to spea
 # Evidence wears an established track down no further than these log odds. It waits there unshown
 # for a moment, so that an object that comes back keeps its id.
 DORMANT = -2.5
+WALKING_BELOW = 2.3  # m/s; a small thing that is faster may be the corner of a large one
 YOUNG_FOR = 1.0  # s, in which a track's speed and class are still guesses
 
 

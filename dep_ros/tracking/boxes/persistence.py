@@ -34,6 +34,11 @@ class _Curve:
     def is_ready(self) -> bool:
         return len(self._scores) > 0
 
+    @property
+    def highest(self) -> float:
+        """The best score that it has seen enough of to judge."""
+        return float(self._scores[-_FEWEST_A_BIN // 2])
+
     def chances(self, scores: Floats) -> Floats:
         """Interpolated by rank, since scores crowd at their scale's end."""
         ranks = [np.searchsorted(self._scores, scores, side) for side in ("left", "right")]
@@ -67,6 +72,7 @@ class Persistence:
             best = max(float(every.chances(np.array([np.inf]))[0]), 0.05)
             for key, own in _groups(codes, ranges):  # the narrowest that is ready has the last word
                 if (curve := self._curves[key]).is_ready:
+                    own &= curve is every or scores <= curve.highest
                     chances[own] = curve.chances(scores[own]) * _SUREST / best
         chances = np.clip(chances, 1 - _SUREST, _SUREST)
         return np.asarray(np.log(chances / (1 - chances)))
