@@ -27,7 +27,8 @@ def bench(
         typer.Argument(
             metavar="[SUITE]...",
             help="paper, speed, growth and latency, which run if none is named; clouds, comings, "
-            "corridor, crowd, mixed, recordings, faults, integrity, scaling and soak; or all.",
+            "corridor, crowd, junction, mixed, recordings, faults, integrity, scaling and soak; "
+            "or all.",
         ),
     ] = None,
     out: OutOption = Path("out/bench"),
@@ -96,6 +97,7 @@ def bench(
 
 def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
     from dep_ros.bench.births import comings, corridor, crowd
+    from dep_ros.bench.boxes import junction
     from dep_ros.bench.clouds import clouds
     from dep_ros.bench.faults import faults
     from dep_ros.bench.integrity import integrity
@@ -107,7 +109,7 @@ def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
     from dep_ros.bench.speed import growth, speed
 
     usual = (paper, speed, growth, latency)
-    scenes = (clouds, comings, corridor, crowd, mixed, recordings)
+    scenes = (clouds, comings, corridor, crowd, junction, mixed, recordings)
     strains = (faults, integrity, scaling, soak)
     return {suite.__name__: suite for suite in (*usual, *scenes, *strains)}
 

@@ -114,6 +114,8 @@ def classify(tracks: Records, k: int, table: Records, work: Floats) -> None:
     if best == len(table) - 1:  # no class says that there is more of it than has been seen
         length, width = min(length, 1.1 * least[0] + 0.1), min(width, 1.1 * least[1] + 0.1)
         length_variance, width_variance = (0.1 * length) ** 2, (0.1 * width) ** 2
+    if track["label"] and most[0] < 1.2 * least[0]:  # a detector has measured it, whatever it is
+        length, width = least[0], least[1]
     _resize(track, (length, width), (length_variance, width_variance), (c, s), work)
     for axis, size in enumerate((length, width)):
         longest = size
@@ -173,11 +175,11 @@ def _turn_a_quarter(track: Record) -> None:
 
 
 @helper
-def narrow(track: Record, axis: int, low: float, high: float, rate: float, is_exact: bool) -> None:
+def narrow(track: Record, axis: int, low: float, high: float, rate: float, has_edges: bool) -> None:
     """Draw one size's bounds towards the interval that a step's scans gave.
 
     Bounds that the step allows stay. So `least` climbs to the most that has been seen at once,
-    and a few wrong steps move neither far. A detector's exact sizes are averaged.
+    and a few wrong steps move neither far. Sizes that no edges gave are averaged.
     """
     least, most = track["least"][axis], track["most"][axis]
     high = max(high, low)
@@ -185,14 +187,14 @@ def narrow(track: Record, axis: int, low: float, high: float, rate: float, is_ex
         least = low
     stride = 0.3 + 4.0 * rate * max(least, 1.0)
     change = min(max(least, low), high) - least
-    if axis < 2 and change > 0.0 and not is_exact:
+    if change > 0.0 and has_edges:
         # The whole may be seen only briefly, and up to its supposed size that is no surprise.
         supposed = track["mean"][LENGTH + axis]
         least += max(rate, _GROWTH) * min(change, max(supposed - least, rate * stride / _GROWTH))
     else:
         least += rate * min(max(change, -stride), stride)
     if (
-        low > most + 0.1 and not is_exact
+        low > most + 0.1 and has_edges
     ):  # that bound was wrong, and says nothing of where the right one is
         most = 2.0 * low + 1.0
     most = min(most, 2.0 * high + 1.0)

@@ -331,7 +331,6 @@ def _bound_size(
 
     age = (track["seen"] - track["born"]) * period
     rate = 1.0 - math.exp(-period * (1.2 + 8.0 / (1.0 + 3.0 * age)))
-    is_exact = track["label"] > 0 and not has_edges
     # Along a wrong heading, free space is found beside the object and taken for its end.
     astray = 20.0 * max(math.sqrt(p[HEADING, HEADING]) - 0.03, 0.0) * has_edges
     for axis in range(2):
@@ -343,7 +342,7 @@ def _bound_size(
                 max(low - blur, 0.02),
                 high + blur + astray * (axis == 0),
                 rate,
-                is_exact,
+                has_edges,
             )
     if top > 0.0:
         mostly_seen = bounds[0, 0] + bounds[0, 2] > 0.7 * m[LENGTH] or is_young(track, period)
