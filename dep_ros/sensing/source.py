@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
-from dep_ros.sensing.decoding import cloud_of, decode, frame_name, seconds
+from dep_ros.sensing.decoding import DENSE_POINTS, cloud_of, decode, frame_name, seconds
 from dep_ros.sensing.locator import Locator
 from dep_ros.sensing.sectors import Reading, Sectors
 from dep_ros.sensing.stages import SeenCloud, Stages
@@ -62,7 +62,11 @@ class SensorSource:
             self._health.drop("malformed scan", warning=warning)
             return self.poll(now)
         if returns.invalid:
-            self._health.drop("invalid point", returns.invalid)
+            # A lidar's organised cloud has a cell for every ray, whether it came back or not.
+            grid = (
+                getattr(message, "height", 1) > 1 and message.height * message.width >= DENSE_POINTS
+            )
+            self._health.drop("ray with no return" if grid else "invalid point", returns.invalid)
         header_stamp, frame = seconds(message.header.stamp), frame_name(message.header.frame_id)
         if (stamp := self._time_of(header_stamp, now)) is not None:
             self._pending += self._sectors.add(Reading(now, stamp, header_stamp, frame, returns))

@@ -22,7 +22,9 @@ def without_strays(beams: Beams) -> Beams:
     if len(ranges) < 3:
         return beams
     step = abs(float(beams.angles[1] - beams.angles[0]))
-    ranges = np.where(ranges > _AT_THE_LIMIT * beams.max_range, math.inf, ranges)
+    # Some drivers give each scan's longest reading as range_max, which is then no limit.
+    is_limit = np.count_nonzero(ranges == beams.max_range) != 1 or beams.max_range % 0.5 == 0
+    ranges = np.where(is_limit & (ranges > _AT_THE_LIMIT * beams.max_range), math.inf, ranges)
     longest = ranges.max(where=ranges < math.inf, initial=0.0)
     ring = (ranges > (1 - _RING_DEPTH) * longest) & (ranges <= longest)
     if _longest_run(ring) * step > _WIDEST_FLAT:  # the driver's way to say "nothing"

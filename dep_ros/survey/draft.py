@@ -64,7 +64,9 @@ def draft_network(bag: Bag, preset: Preset | None = None) -> str:
     lines += [
         f"# {_livox_note(each.topic, bag)}" for each in surveys if each.topic in bag.livox_topics
     ]
-    lines += _lines(0, _network_settings(frame, sensors, placed, boxes))
+    lines += _lines(
+        0, _network_settings(_frame_name(frame, sensors, placed), sensors, placed, boxes)
+    )
     lines += [] if boxes else ["motion:", *_lines(1, _motion_settings(preset))]
     lines.append("sensors:")
     for name, each in sensors.items():
@@ -128,6 +130,12 @@ def _reach(each: TopicSurvey) -> float:
 def _shared_frame(frames: list[str]) -> str:
     counts = Counter(frame for frame in frames if frame and "optical" not in frame)
     return max(counts, key=lambda frame: (is_world(frame), counts[frame]), default="map")
+
+
+def _frame_name(frame: str, sensors: dict[str, TopicSurvey], placed: list[str]) -> str:
+    """No `pose` moves a cloud that comes in the shared frame, so two lidars' name can't be it."""
+    namesakes = {name for name, each in sensors.items() if each.frame == frame}
+    return "map" if set(placed) < namesakes and not is_world(frame) else frame
 
 
 def _node_names(topics: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """What a bag's messages say of each sensor: its rate, clock, frame, kind and extent."""
 
 import math
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ _MOST_MESSAGES = 3_000  # read of a topic
 _MOST_POINTS = 3_000_000  # likewise
 _MOST_SECONDS = 600.0
 _POINTS_KEPT = 500  # of a message
+_SKEW_SAMPLES = 25
 _SWEEP_POINTS = 100
 _SNAPSHOT_SPANS = 6  # of 0.4 s, one a second, in which whole scans are kept
 _SNAPSHOTS_A_SPAN = 4
@@ -105,8 +107,8 @@ class TopicSurvey:
 
     @property
     def skew(self) -> float:
-        """How far its stamps are behind the recorder's clock."""
-        return float(np.median(np.subtract(self._arrivals, self.stamps)))
+        """How far its stamps are behind the recorder's clock, at first: a bag may loop."""
+        return float(np.median(np.subtract(self._arrivals, self.stamps)[:_SKEW_SAMPLES]))
 
     @property
     def interval(self) -> float | None:
@@ -180,7 +182,7 @@ def survey(bag: Bag) -> list[TopicSurvey]:
     tf_topics = tuple(bag.topics_of(TF_TYPE))
     transforms = static_transforms(bag, tf_topics)
     surveys = {topic: TopicSurvey(topic, transforms) for topic in bag.topics_of(*SCAN_TYPES)}
-    skews: dict[str, float] = {}
+    skews: dict[str, list[float]] = defaultdict(list)
     unread = {topic for topic in surveys if bag.topics[topic].count}
     for arrival, topic, message in bag.messages([*surveys, *tf_topics]):
         timed_out = arrival > bag.start + _MOST_SECONDS and all(surveys[t].stamps for t in unread)
@@ -192,13 +194,13 @@ def survey(bag: Bag) -> list[TopicSurvey]:
                 unread.remove(topic)
         for transform in message.transforms if topic in tf_topics else ():
             transforms.add(transform, is_static(topic))
-            if not is_static(topic):
-                skews[frame_name(transform.child_frame_id)] = arrival - seconds(
-                    transform.header.stamp
-                )
+            found = skews[frame_name(transform.child_frame_id)]
+            if not is_static(topic) and len(found) < _SKEW_SAMPLES:
+                found.append(arrival - seconds(transform.header.stamp))
     for each in surveys.values():
         carriers = (frame for frame in each.lineage[:-1] if frame in transforms.moving_frames())
-        each.pose_skew = skews.get(next(carriers, ""))
+        if found := skews[next(carriers, "")]:
+            each.pose_skew = float(np.median(found))
     return list(surveys.values())
 
 

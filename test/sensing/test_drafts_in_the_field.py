@@ -79,6 +79,14 @@ def test_two_lidars_with_one_frame_name_are_not_put_in_one_place(draft):
     network, text = draft(scans(Scene(LIDAR), "/a") + scans(other, "/b"))
     assert (topics(network), network["links"]) == (["/a", "/b"], [])
     assert "UNKNOWN" in text.partition("topic: /b")[2]
+    assert network["frame"] != "sensor"  # or its `pose` would move nothing
+
+
+def test_a_bag_that_loops_gets_no_clock_offset(draft):
+    scene = Scene(LASER, drives)
+    once = scans(scene) + poses(scene)
+    network, _ = draft(once + [(time + 5, topic, message) for time, topic, message in once])
+    assert not network["sensors"]["sensor"].keys() & {"clock_offset", "stamps"}
 
 
 @either_sensor
