@@ -33,7 +33,7 @@ _RADAR = {
     "bearing_std": _BEARING_STD,
     "doppler": "approaching",
 }
-_CAMERA = {"topic": "detections", "pose": [-8.0, -1.0, 0.0]}
+_CAMERA = {"topic": "camera/detections", "pose": [-8.0, -1.0, 0.0]}
 
 
 def mixed(rng: Rng, sensors: int, links: str, steps: int) -> Simulation:
