@@ -80,6 +80,10 @@ class Case:
         """Which of its opponents' marks it has contradicted."""
         return np.asarray(self.theirs & (self.votes[:, self.accused] == CONTRADICTS))
 
+    def misses(self) -> float:
+        """Its missed marks, with each object counted once a look, however many sensors saw it."""
+        return float((1 / (1 + (self.votes[self.missed] == CONFIRMS).sum(axis=1))).sum())
+
     def tracks(self, which: Records) -> int:
         """How many tracks some of the marks are of."""
         return len(set(self.marks["id"][which].tolist()))

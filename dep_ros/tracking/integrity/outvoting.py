@@ -135,7 +135,7 @@ class Outvoting:
         period, jury = self._period, self._jury
         is_stranger = jury.standings["agreed"][case.accused] < step - self._steps(_STRANGER_AFTER)
         return (
-            verdicts.blinded(case)
+            verdicts.blinded(case, period)
             or verdicts.displaced(case, period, jury.slack)
             or verdicts.estranged(case, period)
             or (verdicts.haunted(case, period) if is_stranger else None)

@@ -12,6 +12,7 @@ _NOISY_AFTER = 50  # scans
 _SURGE, _SURGE_POINTS = 4.0, 20  # times the usual count of points, and this many more
 _MEMORY = 0.98  # of the usual count, from scan to scan
 _SURGE_SECONDS = 5.0  # after which a surge that has done no harm is usual
+_BRIGHT = 6  # points
 _CALM_AFTER = 5  # scans
 _CELL, _WIDESPREAD = 10.0, 30  # noise deviations; and more such cells than any one object fills
 
@@ -21,6 +22,7 @@ class Symptoms:
         self.repeats = 0  # of one scan, in a row
         self.was_noisy = False  # whether it has gone long without one, as no noiseless sensor does
         self._fresh, self._surge_began = 0, 0.0
+        self.went_dark = False  # from many points a scan to none at all, at once
         self.usual_points: float | None = None
         self.scan: Scan | None = None  # the latest
         self._sensor = sensor
@@ -62,6 +64,8 @@ class Symptoms:
         if (usual := self.usual_points) is None:
             density, self._surge_began = self._sensor.clutter_density, scan.stamp
             usual = count if density is None else min(count, density * area_of(scan.coverage))
+        was_bright = last is not None and min(len(last.points), usual) >= _BRIGHT
+        self.went_dark = not count and (self.went_dark or was_bright)
         if count <= _SURGE * usual + _SURGE_POINTS:
             self._calm, self._surge_began = self._calm + 1, scan.stamp
             usual += is_trusted * (1.0 - _MEMORY) * (count - usual)

@@ -26,6 +26,7 @@ _LOST, _NEARLY_ALL = 0.25, 0.7  # shares of the marks
 _ONE_TRACK_FOR = 4.0  # s, before a single track is evidence enough
 _STRANGER_FOR = 2.5  # s
 _KEENEST, _CHANCE = 0.9, 2e-4  # so it takes at least four objects to call a sensor blinded
+_BLIND_STEPS, _BLIND_SECONDS = 6, 1.2  # for one that has only moved to start tracks of its own
 _MUTUAL = 0.4  # denied marks for each missed one; with fewer, it may only be going blind
 _FLOOD = 4.0  # contradicted marks a look
 
@@ -91,15 +92,16 @@ def frozen(case: Case, is_large: bool) -> Verdict | None:
     return None
 
 
-def blinded(case: Case) -> Verdict | None:
+def blinded(case: Case, period: float, went_dark: bool = False) -> Verdict | None:
     """It misses more objects than its habits explain, and sees next to nothing itself."""
-    seers = 1 + (case.votes[case.missed] == CONFIRMS).sum(axis=1)
-    missed = float((1 / seers).sum())  # each object once a look, however many sensors saw it
+    if case.steps < max(_BLIND_STEPS, _BLIND_SECONDS / period):
+        return None
+    missed = case.misses()
     if missed < 1.5 * _LEAST_MARKS or np.count_nonzero(case.own) > 0.08 * missed:
         return None
     # An object that two others see is surely there, and so counts twice.
     objects = case.tracks(case.missed) + case.tracks(case.missed & case.confirmed)
-    if (1.0 - min(case.keenness, _KEENEST)) ** objects > _CHANCE:
+    if (1.0 - (_KEENEST if went_dark else min(case.keenness, _KEENEST))) ** objects > _CHANCE:
         return None
     return Verdict(Cause.BLINDED, _sensors_of(case.marks[case.missed]))
 
@@ -110,7 +112,7 @@ def estranged(case: Case, period: float) -> Verdict | None:
     shared = np.count_nonzero(case.own & case.confirmed)
     if case.steps * period < _STRANGER_FOR or min(denied, missed) < _LEAST_MARKS:
         return None
-    if denied < _MUTUAL * missed:
+    if denied < _MUTUAL * case.misses():
         return None
     if shared > 0.1 * (denied + missed) or case.tracks(case.denied | case.missed) < 3:
         return None

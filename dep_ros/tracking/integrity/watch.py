@@ -133,7 +133,7 @@ class Watch:
             verdict = verdicts.frozen(case, symptoms.is_large)
         elif symptoms.is_surging and symptoms.is_widespread():
             verdict = verdicts.flooded(case)
-        if verdict := verdict or verdicts.blinded(case):
+        if verdict := verdict or verdicts.blinded(case, period, symptoms.went_dark):
             self._fall_silent(verdict, step)
         elif not case.has_ally_outside(case.side_of(case.opponents.tolist())):
             verdict = verdicts.displaced(case, period, self._jury.slack)
