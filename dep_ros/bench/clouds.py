@@ -71,7 +71,8 @@ def clouds(bench: Bench) -> list[Table]:
         ("Lidar", "Model", "Tracks", "Sensing ms", "ns a point", "Tracker ms", "Of a core", "MB"),
         f"A simulated lidar in a walled yard with {_POSTS} posts and {_WALKERS} walkers. Mean CPU "
         "time a sweep; tracks are those of the last. A driving lidar's points have times, and "
-        "its odometry drifts. Memory is the peak of the process, which also casts the rays.",
+        "its odometry drifts. Memory is the peak of the process, which also casts the rays, "
+        "and on a first run compiles the kernels.",
     )
     for case, cost in zip(jobs, bench.map("clouds", _cost, jobs, alone=True), strict=True):
         table.add(
