@@ -47,8 +47,9 @@ class Line:
         return list(self.rig.played)[-A_WHILE - 2 : -2]
 
     def ids(self, name, step):
+        """From a's object to c's, whichever was found first."""
         heard = self.rig.heard[name].get(step)
-        return heard and tuple(heard.estimate.ids)
+        return heard and tuple(heard.estimate.ids[np.argsort(heard.estimate.means[:, 0])])
 
     def play_until_all_agree(self):
         """Play until, for a while, no node misses a step and all are right, with the same ids."""
