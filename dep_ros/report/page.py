@@ -25,6 +25,7 @@ _NOTE_BY_STATUS = {
 # The drops that are too ordinary to come with a warning of their own.
 _WHY_BY_DROP = {
     "duplicate scan": "It repeated an earlier scan's stamp and points.",
+    "ray with no return": "A lidar's ray met nothing. That is no fault.",
     "invalid point": "It was not a measurement: NaN, say, or outside the sensor's limits.",
     "late scan": "It came after its step had ended.",
     "lost message": "The run was asked to lose messages.",

@@ -1,6 +1,7 @@
 # The best GOSPA so far. Lower a figure when it improves; raise one only with a reason beside it.
 scenarios:
   plaza: 0.4413
+  junction: 0.9472
   mixed: 0.5745
   dataset1: 11.6
   dataset2: 33.49
@@ -9,7 +10,8 @@ scenarios:
   crowd: 2.315
   patches: 1.588
 recordings:
-  factory/network: 0.225
+  factory/init: 0.29
+  factory/network: 0.219
   ferry16/bare: 8.968
   ferry16/init: 8.652
   ferry16/known: 8.084
@@ -28,7 +30,11 @@ recordings:
   ferry6/init: 12.47
   ferry6/known: 17
   ferry6/network: 11.55
-  kitti_0005/network: 1.69
+  kitti_0005/init: 0.576
+  kitti_0005/network: 1.419
+  kitti_det_0001/init: 2.23
+  kitti_det_0013/init: 2.08
+  kitti_det_0016/init: 4.207
   mmgait_065/init: 0.06
   mmgait_065/network: 0.236
   room1/bare: 0.186

@@ -20,7 +20,7 @@ _NO_CORE = (-math.inf, -math.inf, -math.inf, -math.inf)
 _FITTED_CELLS = 48
 _ROUND_STD = 0.04  # m, of a round thing's centre seen well
 # From a flat face's returns to a walker's centre, m. Returns that spread in depth are nearer to it.
-_ROUND_DEPTH = 0.2
+_ROUND_DEPTH = 0.175
 
 
 @kernel

@@ -20,6 +20,11 @@ class Outputs(Products):
             if (kind := message_class(TYPES[topic])) is not None
         }
         self.tracks = self._others.pop("tracks")
+        # A detector may well be at /NAME/detections, where the node would hear its own tracks.
+        heard = topics.node_topic(settings.name, settings.sensor.topic, prefix.rpartition("/")[0])
+        if heard == f"{prefix}/detections" and "detections" in self._others:
+            node.destroy_publisher(self._others.pop("detections"))
+            node.get_logger().info(f"{heard} is this node's input, so its tracks don't go there.")
 
     def publish(self, result: StepResult) -> None:
         """Publish a finished step."""
