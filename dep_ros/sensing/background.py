@@ -35,6 +35,7 @@ _FIRST_BLINK = 1.5
 _COMPANY = 0.04  # of range
 _MOST_COMPARED = 400
 _SWAY = 4  # cells
+_SWAY_IF_MOVING = 3  # much of what comes into view then does so beside something fixed
 _BROAD = 3  # returns; fewer may be a reflection, or a beam that caught two things
 
 _CELL = np.dtype(
@@ -122,7 +123,7 @@ class Background:
         clear = hits.compress(shown)
         trails = self._trails.follow(clear["point"], clear["returns"], view)
         # What appears right by the background may be a twig of it, and has to get away first.
-        size = _SWAY * self._cell_size
+        size = (_SWAY if still else _SWAY_IF_MOVING) * self._cell_size
         there = self._cells["last_hit"] > self._time - _YOUNG
         there |= self._cells["blinks"] >= _FIRST_BLINK
         fixed = np.sort(cell_keys(self._cells["point"][self._cells["fixed"] & there], size))
