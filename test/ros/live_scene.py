@@ -10,14 +10,14 @@ CUTOFF = 4.0  # one object missed or false costs 2
 ACCURATE = 1.0  # GOSPA
 
 
-def one_object_each(names, steps, **network):
+def one_object_each(names, steps, clutter=0.005, **network):
     """Objects that walk in circles, in the middle of 20 m squares that lie side by side."""
     sensors = {
         name: {
             "topic": f"/{name}/points",
             "noise_std": 0.2,
             "object_rate": 8,
-            "clutter_density": 0.005,
+            "clutter_density": clutter,
             "region": [20 * index, 0, 20 * index + 20, 20],
         }
         for index, name in enumerate(names)

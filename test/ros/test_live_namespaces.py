@@ -20,7 +20,6 @@ import namespace_drill
 from live_harness import PATIENCE, mean_gospa
 from namespace_drill import ADDRESSES, BRIDGE, NAMES, SIDE, VICTIM
 
-from dep_ros.bench.rig import Heard
 from dep_ros.config.network import node_settings
 from dep_ros.offline.runner import run_network
 
@@ -107,7 +106,7 @@ def clean_run(scene, steps):
     scans = [entry for entry in scene.scans if numbers[entry[0]] in steps]
     heard = {name: {} for name in NAMES}
     for name, result in run_network(node_settings(scene.network), scans):
-        heard[name][numbers[result.estimate.time]] = Heard(result.estimate, 0.0)
+        heard[name][numbers[result.estimate.time]] = result
     return SimpleNamespace(heard=heard)
 
 

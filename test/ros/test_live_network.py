@@ -246,7 +246,8 @@ def test_signals_end_the_nodes_cleanly(line):
 
 
 def test_a_node_that_cannot_keep_up_sheds_load_and_says_so(tmp_path):
-    scene = one_object_each("a", 20_000, rounds=20, sampler={"sweeps": 30_000})
+    # Clutter this dense leaves every origin in doubt, so that the sampler has to run.
+    scene = one_object_each("a", 10_000, clutter=1.5, rounds=20, sampler={"sweeps": 30_000})
     with open_lab(tmp_path) as lab:
         rig = Rig(lab.node, lab.executor, scene, 0.01)
         lab.start_network(node_settings(sped_up(scene.network, 0.01)), rig)

@@ -51,6 +51,7 @@ class Diagnostics:
         self._raised: dict[str, float] = {}
         self._logged: dict[str, float] = {}
         self._started = self._published = time.monotonic()
+        self._resumed = -math.inf
         self._publisher = node.create_publisher(
             DiagnosticArray, topics.DIAGNOSTICS, topics.OUTPUT_DEPTH
         )
@@ -86,12 +87,15 @@ class Diagnostics:
         now, steady = self._node.get_clock().now().nanoseconds / 1e9, time.monotonic()
         load = self.busy_seconds / max(steady - self._published, 1e-3)
         lost, health = steady - self._published - 1.0 - self.busy_seconds, self._tracker.health
+        if steady - self._published - 1.0 > _HELD_UP:  # even if that was in mid-callback
+            self._resumed = steady
         self.busy_seconds, self._published = 0.0, steady
         problems = [*self._network_problems(), *self._load(load)]
-        if lost > _HELD_UP:  # then the silence was this node's, and not its sensor's
+        if lost > _HELD_UP:
             cause = "Its process was stopped, or its computer slept or is overloaded."
             health.warn("held up", f"This node did not run for about {lost:.0f} s. {cause}")
-        else:
+        # Until it has had time to hear a scan, the silence is this node's, and not its sensor's.
+        if steady - self._resumed > _SHORTEST_SILENCE:
             problems[:0] = self._input_problems(now)
         self.note_warnings()
         if steady - self._started >= _STARTING_TAKES:
