@@ -27,9 +27,9 @@ def junction(bench: Bench) -> list[Table]:
         ),
     }
     table = Table(
-        "Boxes on the junction",
+        f"Boxes on the junction: {describe_runs(seeds, steps)}",
         ("Network", "GOSPA", "Switches", "Length m", "Axis °", "Classes", "Bytes", "CPU ms"),
-        f"{describe_runs(seeds, steps)} Bytes are a node's a step; CPU is all nodes' a step, "
+        "Bytes are a node's a step; CPU is all nodes' a step, "
         "with sensing. The truth holds objects that no lidar can see.",
     )
     outcomes = run_trials(bench, "junction", list(trials.values()), seeds)
