@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -139,9 +140,11 @@ class BuildMessages(Command):
             return
         stage = Path(self.build_temp, "prefix").resolve()
         shutil.rmtree(stage, ignore_errors=True)
-        run_cmake(ROOT, stage)
-        for name in standard_packages():
-            build_standard_package(name, stage)
+        with ThreadPoolExecutor(2) as pool:  # one compiles while the other, on one core, configures
+            builds = [pool.submit(run_cmake, ROOT, stage)]
+            builds += [pool.submit(build_standard_package, n, stage) for n in standard_packages()]
+            for each in builds:
+                each.result()
         for program in stage.glob("lib/dep_ros/*"):
             program.write_text(FORWARD_TO_BIN)
 
@@ -181,7 +184,7 @@ setup(
     version=ElementTree.parse(ROOT / "package.xml").findtext("version"),
     packages=find_packages(include=["dep_ros", "dep_ros.*"]),
     package_dir={"": "."},  # an editable install is then a plain path, which __path__ can extend
-    package_data={"": ["*.css", "*.html", "*.js"]},
+    package_data={"": ["*.css", "*.html", "*.js", "*.xml"]},
     install_requires=requirements("python") + requirements(WHEELS),
     extras_require={extra: requirements(extra) for extra in ("bench", "test", "view")},
     setup_requires=requirements(WHEELS and f"{WHEELS}-build"),

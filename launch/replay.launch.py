@@ -5,6 +5,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
 from dep_ros.config.network import load_network, node_settings
 from dep_ros.ros.launching.actions import NetworkLaunch, is_on, path, playing_rate, switch
+from dep_ros.ros.node.large_clouds import roomy_environment
 from dep_ros.ros.playback.bag_play import plan_playback
 
 
@@ -13,7 +14,9 @@ def start(context: LaunchContext) -> list[Action]:
     playback = plan_playback(path(context, "bag"), network, playing_rate(context))
     nodes = node_settings(playback.network)
     launch = NetworkLaunch(nodes, use_sim_time=True, remappings=playback.remappings)
-    player = ExecuteProcess(cmd=playback.command, name="player", output="screen")
+    player = ExecuteProcess(
+        cmd=playback.command, name="player", output="screen", additional_env=roomy_environment()
+    )
     launch.when_ready(player)
     launch.end_with(player)
     if is_on(context, "rviz"):

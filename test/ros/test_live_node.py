@@ -276,6 +276,20 @@ def test_a_node_tracks_under_rclpys_own_executor_if_a_private_part_has_gone(tmp_
         assert "Using rclpy's executor" in lab.log("lidar")
 
 
+def test_a_node_whose_detector_is_on_its_own_detections_topic_does_not_hear_itself(tmp_path):
+    kind = pytest.importorskip("vision_msgs.msg").Detection3DArray
+    with open_lab(tmp_path) as lab:
+        for name, topic in (("camera", "detections"), ("other", "/camera/detections")):
+            lab.start_node(name, {"period": 1, "sensor.noise_std": 1, "sensor.topic": topic})
+        lab.wait(lambda: lab.node.count_publishers("/other/detections"))
+        lab.wait(lambda: "Nothing publishes /camera/detections" in lab.message("camera"))
+        assert "is this node's input" in lab.log("camera")
+
+        detector = lab.node.create_publisher(kind, "/camera/detections", 10)
+        lab.wait(lambda: detector.get_subscription_count() == 2)
+        assert lab.node.count_publishers("/camera/detections") == 1
+
+
 @pytest.mark.parametrize("source", ["pose topic", "namespaced tf"])
 def test_a_still_object_stays_still_when_each_pose_comes_after_its_scan(tmp_path, source):
     tf = message_class("tf2_msgs/msg/TFMessage")

@@ -11,7 +11,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from dep_ros.interfaces.messages import header_message
-from dep_ros.ros.node import topics
+from dep_ros.ros.node import large_clouds, topics
 from dep_ros.ros.node.messages import make
 from dep_ros.ros.node.sensor_input import SensorInput, missing_package
 from dep_ros.sensing.decoding import TF_TYPE
@@ -134,6 +134,10 @@ class Diagnostics:
             text = " ".join(obstacles)
         elif self._arrivals:
             text = f"No usable scan on {topic} for {age:.0f} s. Check the sensor and its driver."
+        elif self._sensor.points.awaits_a_cloud:
+            text = (
+                f"No usable scan on {topic} yet, though it has a publisher. {large_clouds.cure()}"
+            )
         else:
             text = f"No usable scan on {topic} yet."
         yield _Problem(_ERROR, "no_scans", text)

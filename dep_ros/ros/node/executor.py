@@ -130,7 +130,8 @@ def _nanoseconds_to_wait(timeout_sec: float | None) -> int:
 def _take_message(subscription: Any) -> None:
     taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
     if taken is not None:
-        subscription.callback(taken[0])
+        message, subscription.message_info = taken  # for a callback that cares to look
+        subscription.callback(message)
 
 
 def _ring(timer: Any) -> None:

@@ -13,7 +13,7 @@ from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
 from dep_ros.base.text import suggest
 from dep_ros.config.settings import NodeSettings
-from dep_ros.ros.node import topics
+from dep_ros.ros.node import large_clouds, topics
 from dep_ros.ros.node.clouds import CLOUD_TYPE, decode_cloud
 from dep_ros.ros.node.messages import MalformedMessageError, decode, message_class
 from dep_ros.sensing.decoding import POSE_TYPES, SCAN_TYPES, TF_TYPE, frame_name
@@ -61,6 +61,17 @@ class OpenSubscription:
     @property
     def is_quiet(self) -> bool:
         return time.monotonic() - self._heard >= _QUIET_BEFORE_LOOKING
+
+    @property
+    def number(self) -> int | None:
+        """The publisher's number for the latest message, if this ROS and executor give one."""
+        info = getattr(self._subscription, "message_info", {})
+        return info.get("publication_sequence_number")
+
+    @property
+    def awaits_a_cloud(self) -> bool:
+        """Whether it has found a publisher of clouds, and has yet to hear one."""
+        return self._type == CLOUD_TYPE and self._heard == -math.inf
 
     def look(self) -> None:
         """Subscribe if there is a publisher now, or one of another type than before."""
@@ -120,6 +131,7 @@ class SensorInput:
         self.frame = ""  # of the latest scan
         self.lacks_tf = sensor.pose is None and message_class(TF_TYPE) is None
         self._health, self._feed = health, feed
+        self._losses = large_clouds.Losses()
 
         root = topics.network_root(node.get_namespace(), settings.name)
         self.points = OpenSubscription(
@@ -155,6 +167,9 @@ class SensorInput:
 
     def _on_points(self, data: bytes, kind: str) -> None:
         self.received += 1
+        number = self.points.number
+        if number and (warning := self._losses.complaint(self.points.name, number, len(data))):
+            self._health.warn("lost message", warning)
         if (message := self._decode(data, kind)) is not None:
             self.frame = frame_name(message.header.frame_id)
             self._feed(partial(self.source.add_message, message))

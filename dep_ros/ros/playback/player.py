@@ -21,6 +21,7 @@ from dep_ros.interfaces.messages import nanoseconds
 from dep_ros.ros.launching.link import Progress, Transforms
 from dep_ros.ros.launching.processes import NodeError, NodeProcesses
 from dep_ros.ros.node import topics
+from dep_ros.ros.node.large_clouds import ROOM
 from dep_ros.ros.node.messages import message_class
 from dep_ros.ros.playback.recorder import Recorder
 from dep_ros.sensing.source import POSE_WAIT
@@ -73,7 +74,7 @@ class Player:
         self._inputs: Counter[str] = Counter()
         self._transforms: dict[str, Transforms] = {}
         self._scans_played = False  # since the nodes were last asked whether one waits
-        self._nanoseconds = 0
+        self._nanoseconds = self._bytes_under_way = 0
         self._due: float | None = None  # the wall time at which the clock was to get where it is
 
     def wait_for_nodes(self) -> None:
@@ -89,8 +90,10 @@ class Player:
         if is_scan or self._scan_waits():
             self.advance(when)
         readers = self._readers[topic]
-        if any(self._backlog(name) >= topics.SENSOR_DEPTH // 2 for name in readers):
+        is_full = self._bytes_under_way + len(data) > ROOM // 2
+        if is_full or any(self._backlog(name) >= topics.SENSOR_DEPTH // 2 for name in readers):
             self._settle()
+        self._bytes_under_way += len(data)
         self._publishers[topic].publish(data)
         self._inputs.update(readers)
         self._scans_played |= is_scan
@@ -177,6 +180,7 @@ class Player:
 
     def _settle(self) -> None:
         self._wait_for(self._busy, "did not answer")
+        self._bytes_under_way = 0
 
     def _busy(self) -> list[str]:
         """The nodes that have something still to hear or to do at this time."""

@@ -1,5 +1,6 @@
 """Plays a bag to one process a node, on this computer alone, and records what they publish."""
 
+import os
 from collections.abc import Callable, MutableMapping
 from contextlib import ExitStack
 from typing import Any
@@ -20,6 +21,7 @@ from dep_ros.output.run_output import RunOutput
 from dep_ros.ros.launching.link import Role, Transforms
 from dep_ros.ros.launching.processes import QUIET, NodeProcesses
 from dep_ros.ros.node import topics
+from dep_ros.ros.node.large_clouds import roomy_environment
 from dep_ros.ros.node.spin import executor_of, ros_context
 from dep_ros.ros.playback.player import Input, Player, Stopped
 from dep_ros.ros.playback.recorder import Recorder
@@ -58,6 +60,9 @@ class Replay:
             processes = stack.enter_context(
                 NodeProcesses(self._nodes, _ROS_ARGS, Role.RECORDED, viewed=output.show is not None)
             )
+            os.environ.update(
+                roomy_environment()
+            )  # for the player alone, and undone with the domain
             context = stack.enter_context(ros_context(["--ros-args", *QUIET]))
             node = Node("player", context=context, start_parameter_services=False)
             executor = stack.enter_context(executor_of(node, lean=True))
