@@ -15,7 +15,7 @@ PACKAGE_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py m
 	$(wildcard requirements/python.txt requirements/kilted* requirements/jazzy*)
 KERNELS := $(shell find dep_ros/inference dep_ros/sensing dep_ros/tracking -name "*.py")
 
-.PHONY: demo test lint setup bench-extra clean
+.PHONY: demo test lint setup tools bench-extra clean
 # Two pips must never write to one environment at once.
 .NOTPARALLEL:
 
@@ -24,7 +24,7 @@ demo: $(DONE)/package
 	$(BIN)/dep-ros demo $(SCENARIO)
 
 test: setup $(DONE)/test $(DONE)/view
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST_ARGS)
 
 lint: $(DONE)/package $(DONE)/lint $(DONE)/view
 	$(BIN)/ruff check
@@ -33,7 +33,9 @@ lint: $(DONE)/package $(DONE)/lint $(DONE)/view
 
 setup: $(DONE)/kernels
 
-bench-extra: setup $(DONE)/bench
+tools: $(DONE)/package $(DONE)/test $(DONE)/lint $(DONE)/view
+
+bench-extra: $(DONE)/package $(DONE)/bench
 
 clean:
 	rm -rf .venv build dist dep_ros.egg-info

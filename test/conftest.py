@@ -26,6 +26,18 @@ settings.register_profile(
 settings.load_profile("repeatable")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """With `--dist loadgroup`, a file's tests share a worker, and so their fixtures.
+
+    So do all the tests of live nodes, lest two real-time networks starve each other.
+    """
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            is_live = item.path.name.startswith(("test_live_", "test_launch_"))
+            item.add_marker(pytest.mark.xdist_group("live" if is_live else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real recordings, which lies beside the checkout."""

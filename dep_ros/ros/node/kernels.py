@@ -1,6 +1,8 @@
 """All the kernels that nodes will call. Importing this needs no ROS."""
 
+import os
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from typing import get_args
 
 from dep_ros.config.settings import NodeSettings
@@ -19,7 +21,9 @@ def load_kernels(nodes: Iterable[NodeSettings]) -> None:
 
 
 def load_every_kernel() -> None:
-    """The same for any network, as an installation may want to."""
-    for model in get_args(NodeSettings.model_fields["model"].annotation):
-        warm_up_sensing(model)
-        warm_up_tracking(model)
+    """Fill the disk cache for any network, on every core, as an installation may want to."""
+    models = get_args(NodeSettings.model_fields["model"].annotation)
+    jobs = [(warm_up, model) for warm_up in (warm_up_tracking, warm_up_sensing) for model in models]
+    with ProcessPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as pool:
+        for job in [pool.submit(*job) for job in jobs]:
+            job.result()
