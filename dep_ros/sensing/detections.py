@@ -21,10 +21,9 @@ from dep_ros.sensing.doppler import (
     radar_returns,
 )
 from dep_ros.sensing.poses import Matrix
-from dep_ros.sensing.projection import covers
 from dep_ros.sensing.readings_sign import SignTest
 from dep_ros.tracking.readings import Readings
-from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scan import Coverage, Scan, covers
 
 Floats = NDArray[np.float64]
 

@@ -11,6 +11,8 @@ from dep_ros.sensing.cells import Mask, Points
 from dep_ros.sensing.decoding import Beams, Cloud
 from dep_ros.sensing.poses import Matrix
 from dep_ros.tracking.scan import Coverage
+from dep_ros.tracking.scan import covers as covers
+from dep_ros.tracking.scan import polar as polar
 
 _CLOUD_SLICE = math.radians(1.0)
 _NO_LIMIT = 1e6  # m; stands for a range_max that is infinite
@@ -88,28 +90,6 @@ def is_bounded(coverage: Coverage) -> bool:
     """Whether any point at all lies outside it."""
     ranged = coverage.min_range > 0 or coverage.max_range < math.inf
     return ranged or coverage.span < math.tau or coverage.region is not None
-
-
-def covers(coverage: Coverage, points: Points) -> Mask:
-    """Which points are within the range, sector and region, hidden or not."""
-    inside = np.ones(len(points), bool)
-    if coverage.region is not None:
-        left, bottom, right, top = coverage.region
-        x, y = points.T
-        inside &= (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
-    if coverage.min_range > 0 or coverage.max_range < math.inf or coverage.span < math.tau:
-        ranges, turns = polar(coverage, points)
-        inside &= (ranges >= coverage.min_range - 1e-9) & (ranges <= coverage.max_range + 1e-9)
-        inside &= turns <= coverage.span
-    return inside
-
-
-def polar(coverage: Coverage, points: Points) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each point's range, and its bearing anticlockwise from the start of the sector."""
-    x0, y0 = coverage.origin or (0.0, 0.0)
-    x, y = points[:, 0] - x0, points[:, 1] - y0
-    turns = np.arctan2(y, x) - coverage.first_bearing
-    return np.sqrt(x * x + y * y), np.where(turns < 0, turns + math.tau, turns)
 
 
 def cloud_coverage(sensor: Sensor, pose: Matrix | None) -> Coverage:

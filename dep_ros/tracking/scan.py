@@ -43,6 +43,30 @@ class Scan:
     repeated: bool = False  # its returns are, bit for bit, those of the scan before
 
 
+def covers(coverage: Coverage, points: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which points are within the range, sector and region, hidden or not."""
+    inside = np.ones(len(points), bool)
+    if coverage.region is not None:
+        left, bottom, right, top = coverage.region
+        x, y = points.T
+        inside &= (x >= left) & (x <= right) & (y >= bottom) & (y <= top)
+    if coverage.min_range > 0 or coverage.max_range < math.inf or coverage.span < math.tau:
+        ranges, turns = polar(coverage, points)
+        inside &= (ranges >= coverage.min_range - 1e-9) & (ranges <= coverage.max_range + 1e-9)
+        inside &= turns <= coverage.span
+    return inside
+
+
+def polar(
+    coverage: Coverage, points: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each point's range, and its bearing anticlockwise from the start of the sector."""
+    x0, y0 = coverage.origin or (0.0, 0.0)
+    x, y = points[:, 0] - x0, points[:, 1] - y0
+    turns = np.arctan2(y, x) - coverage.first_bearing
+    return np.sqrt(x * x + y * y), np.where(turns < 0, turns + math.tau, turns)
+
+
 def box_around(coverage: Coverage, margin: float) -> Box:
     """A box that holds all that is within `margin` of the coverage."""
     xmin, ymin, xmax, ymax = coverage.region or EVERYWHERE

@@ -9,25 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dep_ros.base.limits import MAX_TRACK_ID, MAX_TRACKS
 from dep_ros.inference.gaussian import density, position_at, probability
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.points.gating import NOISE, PROMISE, Grid, noise_at, points_near
 from dep_ros.inference.points.hot_spots import HotSpots, excess_at
-from dep_ros.inference.records import (
-    FIRST_BORN_ID,
-    SITE,
-    TRACK,
-    Floats,
-    Records,
-    find,
-    is_flat,
-    place_of,
-)
+from dep_ros.inference.records import FIRST_BORN_ID, SITE, Floats, Records, is_flat
+from dep_ros.inference.roster import enrol, epoch_of, with_room
 
-# An id holds its cell and step modulo these. A site's anchor tells the rest of the cell.
+# An id holds its cell modulo this. A site's anchor tells the rest of the cell.
 _CELLS = 1 << 12
-_STEPS = MAX_TRACK_ID // FIRST_BORN_ID
 
 _CELL_SPREAD = 0.5  # a candidate's position deviation, in cells
 _CLUSTER_REACH = 2.5  # noise deviations
@@ -44,11 +34,6 @@ class Lattice(NamedTuple):
 
 
 @helper
-def _epoch(step: int) -> int:
-    return 1 + step % _STEPS
-
-
-@helper
 def _centre(anchor: float, low_bits: int, cell_size: float) -> float:
     """The centre of the cell nearest to `anchor` that has these low bits."""
     near = math.floor(anchor / cell_size)
@@ -59,27 +44,15 @@ def _centre(anchor: float, low_bits: int, cell_size: float) -> float:
 def add_candidates(prior: Records, sites: Records, step: int, lattice: Lattice) -> Records:
     """The prior, with a track for each of this step's candidates that has a shaped site."""
     cell_size, log_odds, speed_std = lattice
-    named = 0
+    tracks, count = with_room(prior, sites, epoch_of(step)), len(prior)
     for site in sites:
-        named += site["id"] // FIRST_BORN_ID == _epoch(step)
-    if named == 0:
-        return prior
-    tracks = np.zeros(len(prior) + min(named, MAX_TRACKS), TRACK)
-    count = len(prior)
-    for k in range(count):
-        tracks[k] = prior[k]
-    blank = np.zeros(1, TRACK)
-    for site in sites:
-        new = site["id"] // FIRST_BORN_ID == _epoch(step) and not is_flat(site)
-        if not new or count == len(tracks) or find(tracks[:count], site["id"]) >= 0:
+        new = site["id"] // FIRST_BORN_ID == epoch_of(step) and not is_flat(site)
+        place = enrol(tracks, count, site["id"]) if new else -1
+        if place < 0:
             continue
-        place = place_of(tracks[:count], site["id"])
-        for k in range(count, place, -1):
-            tracks[k] = tracks[k - 1]
         count += 1
-        tracks[place] = blank[0]
         track = tracks[place]
-        track["id"], track["log_odds"] = site["id"], log_odds
+        track["log_odds"] = log_odds
         track["born"] = track["seen"] = step
         track["mean"][0] = _centre(site["x"], site["id"] // _CELLS % _CELLS, cell_size)
         track["mean"][1] = _centre(site["y"], site["id"] % _CELLS, cell_size)
@@ -98,7 +71,7 @@ def drop_twins(views: Records, step: int, cell_size: float) -> None:
     """
     for k in range(len(views)):
         view = views[k]
-        if view["id"] // FIRST_BORN_ID != _epoch(step) or view["hopeless"]:
+        if view["id"] // FIRST_BORN_ID != epoch_of(step) or view["hopeless"]:
             continue
         for other in views[:k]:
             dx, dy = view["cavity"][0] - other["cavity"][0], view["cavity"][1] - other["cavity"][1]
@@ -160,7 +133,7 @@ def propose(
         x, y = centres[best, 0], centres[best, 1]
         column, row = math.floor(x / cell_size) % _CELLS, math.floor(y / cell_size) % _CELLS
         site = named[count]
-        site["id"] = _epoch(step) * FIRST_BORN_ID + column * _CELLS + row
+        site["id"] = epoch_of(step) * FIRST_BORN_ID + column * _CELLS + row
         site["x"], site["y"], site["jxx"] = x, y, 1.0
         count += 1
         scores[best] = 0.0

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from dep_ros.base.limits import MAX_TRACKS
 from dep_ros.inference.gaussian import probability
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.points.births import Lattice, add_candidates
@@ -15,6 +14,7 @@ from dep_ros.inference.points.fusion import fuse
 from dep_ros.inference.points.motion import adapt
 from dep_ros.inference.records import TRACK, Floats, Indices, Record, Records, find, is_listed
 from dep_ros.inference.repair import is_older, separation
+from dep_ros.inference.roster import survivors
 
 # A listed object's log odds of not being lost: below the first, the network looks for it anew.
 _SEARCH_BELOW = 0.0
@@ -152,12 +152,7 @@ def cull(
                 _take_state(tracks[owner], heir)
                 alive[k] = False
 
-    count = 0
-    for k in range(len(tracks)):
-        if alive[k] and count < MAX_TRACKS:
-            tracks[count] = tracks[k]
-            count += 1
-    return tracks[:count]
+    return survivors(tracks, alive)
 
 
 @helper

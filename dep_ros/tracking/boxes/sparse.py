@@ -14,7 +14,7 @@ from dep_ros.inference.records import Floats, Indices, Records
 from dep_ros.tracking.boxes.persistence import Persistence
 from dep_ros.tracking.boxes.table import Labels
 from dep_ros.tracking.readings import Readings, point_covariances
-from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scan import Coverage, Scan, covers
 
 _GATE = 16.0  # squared deviations
 _WIDEST_STD = 1.5  # m
@@ -76,7 +76,8 @@ class SparseSites:
             worth = np.full(len(owners), _POINT)
 
         found = np.unique(owners[owners >= 0])
-        missed = _in_view(seen, expected) & ~_in_shadow(seen, expected)
+        places = np.column_stack([expected["x"], expected["y"]]) + seen.origin
+        missed = covers(seen.coverage, places) & ~_in_shadow(seen, expected)
         sure = missed & (expected["log_exists"] > _SURE)
         missed[found[found < len(expected)]] = False
         if sure.any():
@@ -168,19 +169,6 @@ def _nearest_or_grouped(costs: Floats, seen: Sightings) -> Indices:
         near = np.square(seen.places[strays] - seen.places[strays[0]]).sum(axis=1) <= reach
         owners[strays[near]], strays, count = count, strays[~near], count + 1
     return owners
-
-
-def _in_view(seen: Sightings, expected: Records) -> NDArray[np.bool_]:
-    coverage, x, y = seen.coverage, expected["x"], expected["y"]
-    inside = np.ones(len(expected), bool)
-    if coverage.origin is not None:
-        ranges, turns = np.hypot(x, y), (np.arctan2(y, x) - coverage.first_bearing) % math.tau
-        inside &= (ranges >= coverage.min_range) & (ranges <= coverage.max_range)
-        inside &= turns <= coverage.span
-    if coverage.region is not None:
-        places = np.column_stack([x, y]) + seen.origin
-        inside &= ((places >= coverage.region[:2]) & (places <= coverage.region[2:])).all(axis=1)
-    return inside
 
 
 def _in_shadow(seen: Sightings, expected: Records) -> NDArray[np.bool_]:
