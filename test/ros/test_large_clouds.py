@@ -48,6 +48,7 @@ def test_with_the_profile_every_large_cloud_arrives_with_its_number(tmp_path):
             for count in range(1, 6):
                 send(6 * 10**6)
                 lab.wait(lambda count=count: sum(size for size, _ in heard) == 6 * count)
+            driver.stdin.close()
 
     assert not lab.log("d")  # where Fast DDS would complain of the variable or the file
     if os.environ.get("ROS_DISTRO") != "humble":  # which gives no numbers
