@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dep_ros.scoring.score_files import RunScore
 
 _STATUS_INTERRUPTED = 130
+_NO_FAULT = "ray with no return"  # as any healthy lidar has, under the sky
 
 
 class Outcome:
@@ -54,7 +55,8 @@ class Outcome:
 
             report = write_scored_report(out, score)
         for node, health in healths.items():
-            drops = ", ".join(f"{why} ({count:,})" for why, count in sorted(health.dropped.items()))
+            faults = sorted(item for item in health.dropped.items() if item[0] != _NO_FAULT)
+            drops = ", ".join(f"{why} ({count:,})" for why, count in faults)
             counts = f"{node}: {health.scans:,} scans, {health.steps:,} steps"
             print(f"{counts}; dropped {drops}" if drops else counts)
         if isinstance(score, InputError):

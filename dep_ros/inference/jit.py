@@ -98,14 +98,13 @@ def pinned(compiled: Function) -> Function:
     if not HAVE_NUMBA:
         return compiled
 
-    entry = None
-
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+    def first_call(*arguments: Any) -> Any:
+        entry = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        # A partial can change its target, and unlike a wrapper it costs no Python frame.
+        cast(Any, call).__setstate__((entry, (), None, None))
         return entry(*arguments)
 
+    call = functools.partial(first_call)
     return cast(Function, call)
 
 

@@ -1,5 +1,6 @@
 """Runs a whole network in one process, on a simulated clock: repeatably, and as fast as it can."""
 
+import functools
 import heapq
 import itertools
 import math
@@ -48,15 +49,19 @@ class InProcessNetwork:
         self._healths = healths or {name: Health() for name in self._nodes}
         self.trackers = {node.name: Tracker(node, self._healths[node.name]) for node in nodes}
         self._listeners = {
-            name: [node.name for node in nodes if name in node.neighbours] for name in self._nodes
+            name: tuple(node.name for node in nodes if name in node.neighbours)
+            for name in self._nodes
         }
+        self._random_tree = None
+        if nodes[0].random_links:
+            self._random_tree = functools.partial(random_tree, nodes[0].nodes, nodes[0].seed)
         self._faults = faults
         self._random = random.Random(nodes[0].seed)
         self._longest_gap = LONGEST_GAP * nodes[0].period
         self._now = -math.inf
         self._order = itertools.count()
         self._in_flight: list[tuple[float, int, str, SiteMessage]] = []
-        self._arrived: list[tuple[str, SiteMessage]] = []
+        self._arrived: list[tuple[Sequence[str], SiteMessage]] = []  # with their listeners
         self._links_are_perfect = replace(faults, outages=()) == NO_FAULTS
         self._alarms: list[tuple[float, str]] = []
         self._alarm_of: dict[str, float] = {}  # the entries of `_alarms` that still hold
@@ -108,42 +113,44 @@ class InProcessNetwork:
         return min([queue[0][0] for queue in queues if queue], default=math.inf)
 
     def _tick(self) -> Results:
-        """Deliver what has arrived, then let each node that was stirred act on it."""
+        """Go on to the next event, and do all that happens at that instant."""
         now = self._now = max(self._now, self._next_event())
         self._switch_nodes()
-        arrived, self._arrived = self._arrived, []
-        while self._in_flight and self._in_flight[0][0] <= now:
-            arrived.append(heapq.heappop(self._in_flight)[2:])
-        for name, message in arrived:
-            if name in self.trackers:
-                self.trackers[name].receive(message, now)
-                self._stirred[name] = None
+        trackers, in_flight = self.trackers, self._in_flight
         while self._alarms and self._alarms[0][0] <= now:
             time, name = heapq.heappop(self._alarms)
             if self._alarm_of.get(name) == time:
                 del self._alarm_of[name]
                 self._stirred[name] = None
-
-        stirred, self._stirred = self._stirred, {}
-        for name in stirred:
-            if tracker := self.trackers.get(name):
-                for output in tracker.advance(now):
+        while True:
+            while in_flight and in_flight[0][0] <= now:
+                _, _, name, message = heapq.heappop(in_flight)
+                self._arrived.append(((name,), message))
+            arrived, stirred, self._arrived, self._stirred = self._arrived, self._stirred, [], {}
+            for listeners, message in arrived:
+                for name in listeners:
+                    if tracker := trackers.get(name):
+                        tracker.receive(message, now)
+                        stirred[name] = None
+            if not stirred:
+                return
+            self._unarmed.update(stirred)
+            for name in stirred:
+                for output in trackers[name].advance(now) if name in trackers else ():
                     if isinstance(output, SiteMessage):
                         self._broadcast(output)
                     else:
                         yield name, output
-                self._unarmed.add(name)
 
     def _broadcast(self, message: SiteMessage) -> None:
-        faults, draw, node = self._faults, self._random.random, self._nodes[message.sender]
-        listeners: Sequence[str] = self._listeners[node.name]
-        if node.random_links:
-            listeners = random_tree(node.nodes, node.seed, message.step)[node.name]
+        sender, tree = message.sender, self._random_tree
+        listeners = (self._listeners if tree is None else tree(message.step))[sender]
         if self._links_are_perfect:
-            self._arrived += [(name, message) for name in listeners]
+            self._arrived.append((listeners, message))
             return
+        faults, draw = self._faults, self._random.random
         for name in listeners:
-            if faults.partitions and faults.separates(node.name, name, self._now):
+            if faults.partitions and faults.separates(sender, name, self._now):
                 continue
             for _ in range(1 + (draw() < faults.duplication)):
                 if draw() >= faults.loss:

@@ -42,6 +42,7 @@ class StampClock:
 
     def unset(self) -> None:
         self._anchor = None
+        self.edition += 1
         self.newest_stamp = self.earliest_stamp = -math.inf
 
     def set(self, time: float, now: float) -> None:
@@ -75,6 +76,8 @@ class StampClock:
         self._gaps.append(stamp - last[0])
         self._waits.append(now - last[1])
         self._gap = _median(self._gaps)
+        if self.rate == 1.0 and _REAL_TIME[0] < self._gaps[-1] / self._waits[-1] < _REAL_TIME[1]:
+            return
         rate = _median(map(truediv, self._gaps, self._waits))
         overall = sum(self._gaps) / sum(self._waits)  # jitter cancels in this, but stalls don't
         if _REAL_TIME[0] < rate < _REAL_TIME[1] or _REAL_TIME[0] < overall < _REAL_TIME[1]:

@@ -19,7 +19,7 @@ class Estimate:
     classes: tuple[str, ...] | None = None  # with `boxes`, one a track
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class StepResult:
     """A finished step: the estimate, and how the node came by it."""
 

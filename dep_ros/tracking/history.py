@@ -22,6 +22,7 @@ class Step:
     prior: Records
     posterior: Records
     blocks: dict[tuple[str, int], SiteBlock] = field(default_factory=dict)
+    sensors: set[str] = field(default_factory=set)  # that have a block
     offers: dict[str, Records] = field(default_factory=dict)  # neighbours' tracks, by sender
     delay: int = 0  # the most steps by which a scan's first sites were late, while this was newest
 
@@ -38,9 +39,9 @@ class History:
         self._stale = step  # the first step whose posterior is out of date
 
     def __getitem__(self, step: int) -> Step:
-        if step not in self._steps:
-            self._steps[step] = Step(self._model.no_tracks, self._model.no_tracks)
-        return self._steps[step]
+        if (held := self._steps.get(step)) is None:
+            held = self._steps[step] = Step(self._model.no_tracks, self._model.no_tracks)
+        return held
 
     def extend(self, step: int) -> None:
         """Predict up to `step`, and forget the steps that have grown too old."""
@@ -61,20 +62,24 @@ class History:
     def put(self, block: SiteBlock) -> int:
         """Keep a block if it is its scan's newest. Returns how many versions it is ahead by."""
         sensor, number, scan, version, _, _ = block
-        blocks = (self._steps.get(number) or self[number]).blocks
-        held = blocks.get((sensor, scan))
-        if held is None:
-            if len(blocks) == MAX_BLOCKS_A_MESSAGE or not self._is_of_interest(block):
-                return -1
+        step, key = self._steps.get(number) or self[number], (sensor, scan)
+        if held := step.blocks.get(key):
+            if version <= held.version:
+                return version - held.version
+            version -= held.version
+        elif len(step.blocks) < MAX_BLOCKS_A_MESSAGE and (
+            self.horizon is EVERYWHERE or self._is_of_interest(block)
+        ):
+            step.sensors.add(sensor)
             if number < self.newest:
                 newest = self._steps[self.newest]
                 newest.delay = max(newest.delay, self.newest - number)
-        ahead = version - held.version if held else version
-        if ahead > 0:
-            blocks[sensor, scan] = block
-            if number < self._stale:
-                self._stale = number
-        return ahead
+        else:
+            return -1
+        step.blocks[key] = block
+        if number < self._stale:
+            self._stale = number
+        return version
 
     def offer(self, step: int, sender: str, tracks: Records) -> None:
         """Note a neighbour's tracks as of `step`, unless they are known to add nothing."""
@@ -97,14 +102,14 @@ class History:
         return self._steps[step].posterior
 
     def _is_of_interest(self, block: SiteBlock) -> bool:
-        if self.horizon is EVERYWHERE or block.sensor == self._model.settings.name:
+        if block.sensor == self._model.settings.name:
             return True
         return self._model.any_within(block.sites, self._steps[self.newest].prior, self.horizon)
 
     def _filter(self, number: int) -> Records:
         model, step = self._model, self._steps[number]
         # One order of summation, so that equal tables give equal bits.
-        sites = join([step.blocks[key].sites for key in sorted(step.blocks)], model.site_type)
+        sites = join([block.sites for _, block in sorted(step.blocks.items())], model.site_type)
         tracks = model.update(step.prior, sites, number)
         for sender in sorted(step.offers):
             offers = step.offers[sender]

@@ -1,8 +1,9 @@
 """Who a node's neighbours are, which of them are alive, and which sites they still lack."""
 
 import functools
+import math
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from dep_ros.config.settings import NodeSettings
 from dep_ros.tracking.message import SiteBlock, SiteMessage
@@ -13,14 +14,14 @@ _LOSS_IS_REMEMBERED = 50
 _DEAF_AFTER = 10
 _REPAIR_LASTS = 8  # steps
 
-
-def random_tree(names: Sequence[str], seed: int, step: int) -> dict[str, tuple[str, ...]]:
-    """Each node's neighbours in one step's random tree: the same on every node."""
-    return _random_tree(tuple(names), seed, step)
+Progress = tuple[float, int]  # a step, and a round of it
+_UNHEARD: Progress = (-math.inf, 0)
+_NOBODY_TO_WAIT_FOR: Progress = (math.inf, 0)
 
 
 @functools.lru_cache(maxsize=16)
-def _random_tree(names: tuple[str, ...], seed: int, step: int) -> dict[str, tuple[str, ...]]:
+def random_tree(names: tuple[str, ...], seed: int, step: int) -> dict[str, tuple[str, ...]]:
+    """Each node's neighbours in one step's random tree: the same on every node."""
     # Only `random()` is promised to give the same numbers in every version of Python.
     draw = random.Random(seed << 64 | step % 2**64).random
     order = sorted(sorted(names), key=lambda _: draw())
@@ -41,13 +42,14 @@ class Links:
         self.linked: tuple[str, ...] = ()  # in the current step
         self.live: tuple[str, ...] = ()
         self.latest_step = 0  # that any neighbour has begun
+        self.reached = _UNHEARD  # by every live neighbour
         self._step = 0
         self._steps_of_doubt = 0  # left, after a loss
         self._steps_of_repair = 0  # left, after a neighbour was away or is new
         self._ignored: dict[str, int] = {}  # steps in a row in which a neighbour didn't hear us
         self._silent: set[str] = set()
         self._heard: set[str] = set()  # since the last step ended
-        self._progress: dict[str, tuple[int, int]] = {}
+        self._progress: dict[str, Progress] = {}
         self._outbox: dict[tuple[str, int, int], tuple[SiteBlock, tuple[str, ...]]] = {}
         self._unsent: set[tuple[str, int, int]] = set()  # no version has been passed on
         self.configure(settings.neighbours)
@@ -56,16 +58,16 @@ class Links:
         self.configured = tuple(n for n in dict.fromkeys(names) if n != self.settings.name)
         self._silent &= set(self.configured)
         self._steps_of_repair = _REPAIR_LASTS
-        for by_name in (self._progress, self._ignored):
-            for name in by_name.keys() - self.configured:
-                del by_name[name]
+        self._progress = {name: self._progress.get(name, _UNHEARD) for name in self.configured}
+        self._ignored = {name: self._ignored.get(name, 0) for name in self.configured}
         self.open(self._step)
 
     def reset(self) -> None:
         self.latest_step, self._steps_of_repair = 0, _REPAIR_LASTS
-        self._progress.clear()
+        self._progress = dict.fromkeys(self.configured, _UNHEARD)
         self._outbox.clear()
         self._unsent.clear()
+        self._update_live()
 
     @property
     def are_lossy(self) -> bool:
@@ -79,7 +81,7 @@ class Links:
     @property
     def deaf(self) -> tuple[str, ...]:
         """The live neighbours that don't hear this node."""
-        return tuple(name for name in self.live if self._ignored.get(name, 0) >= _DEAF_AFTER)
+        return tuple(name for name in self.live if self._ignored[name] >= _DEAF_AFTER)
 
     def at(self, step: int) -> tuple[str, ...]:
         """The neighbours in a step."""
@@ -97,44 +99,41 @@ class Links:
         self._update_live()
 
     def close(self) -> None:
-        self._silent.update(name for name in self.linked if name not in self._heard)
+        if not self._heard.issuperset(self.linked):
+            self._silent.update(name for name in self.linked if name not in self._heard)
+            self._update_live()
         self._heard.clear()
         self._steps_of_doubt -= self._steps_of_doubt > 0
         self._steps_of_repair -= self._steps_of_repair > 0
-        if self.settings.random_links:
+        if self._outbox and self.settings.random_links:
             # Refinements that are still under way can't reach everyone once the tree changes.
             self._outbox = {key: item for key, item in self._outbox.items() if key in self._unsent}
-        self._update_live()
 
     def hear(self, message: SiteMessage, last_round: int) -> None:
         sender, step, round_ = message.sender, message.step, message.round
         self._heard.add(sender)
-        before = self._progress.get(sender)
-        if before is None or before < (step, round_):
-            self._progress[sender] = step, round_
-            if before is None or before[0] < step:
-                self.latest_step = max(self.latest_step, step)
+        before, progress = self._progress[sender], (step, round_)
+        if before < progress:
+            self._progress[sender] = progress
+            if before is self.reached:
+                self._update_reached()
+            if before[0] < step:
+                if step > self.latest_step:
+                    self.latest_step = step
                 if self.settings.name in message.audience:
                     self._ignored[sender] = 0
                 elif sender in self.at(step):
-                    self._ignored[sender] = self._ignored.get(sender, 0) + 1
+                    self._ignored[sender] += 1
                     self._steps_of_repair = _REPAIR_LASTS
-                follows = before is None or round_ == 1
+                follows = round_ == 1 or before is _UNHEARD
             else:
-                follows = round_ in (before[1] + 1, last_round)
+                follows = round_ == before[1] + 1 or round_ == last_round
             if not follows:
                 self._steps_of_doubt = _LOSS_IS_REMEMBERED
         if sender in self._silent:
             self._silent.remove(sender)
             self._steps_of_repair = _REPAIR_LASTS
             self._update_live()
-
-    def have_answered(self, step: int, round_: int) -> bool:
-        for name in self.live:
-            progress = self._progress.get(name)
-            if progress is None or progress < (step, round_):
-                return False
-        return True
 
     def queue(self, block: SiteBlock, holders: tuple[str, ...] = (), is_new: bool = True) -> None:
         """Send a block with the next message, unless all the neighbours are among its holders.
@@ -165,4 +164,13 @@ class Links:
         return tuple(blocks)
 
     def _update_live(self) -> None:
-        self.live = tuple([name for name in self.linked if name not in self._silent])
+        self.live = self.linked
+        if self._silent:
+            self.live = tuple([name for name in self.linked if name not in self._silent])
+        self._update_reached()
+
+    def _update_reached(self) -> None:
+        self.reached = _NOBODY_TO_WAIT_FOR
+        for name in self.live:
+            if self._progress[name] < self.reached:
+                self.reached = self._progress[name]

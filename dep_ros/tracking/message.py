@@ -69,22 +69,26 @@ def serialised_size(message: SiteMessage) -> int:
 
     `size + -size % n` is CDR's padding to a multiple of n.
     """
-    size = _size_up_to_blocks(message.frame, message.sender, message.audience)
-    shape_bytes = 4 * shape_size(message.wire_version)
-    for sensor, _, _, _, sites, shaped in message.blocks:
-        size += -size % 8 + 16 + 5 + len(sensor)
-        size += -size % 4 + 4
-        if count := len(sites):
-            size += -size % 8 + 12 * count
-        size += 8 + shape_bytes * shaped
-    if (annex := message.annex) is not None:
-        size += -size % 8 + 16 + 5 + len(annex.text.encode())
-        size += -size % 4 + 4
-        size += -size % 8 + 8 + 8 + 4 * len(annex.numbers)
+    sender, frame, _, _, _, _, audience, blocks, tracks, wire_version, annex = message
+    size = _size_up_to_blocks(frame, sender, audience)
+    for sensor, _, _, _, sites, shaped in blocks:
+        size += -size % 8 + _block_size(len(sensor), len(sites), shaped, wire_version)
+    if annex is not None:
+        size += -size % 8 + _block_size(len(annex.text.encode()), 1, 0, wire_version)
+        size += 4 * len(annex.numbers) - 4  # its one id has no log scale
     size += 4
-    if len(message.tracks):
-        size += -size % 8 + 96 * len(message.tracks)
+    if len(tracks):
+        size += -size % 8 + 96 * len(tracks)
     return 4 + size  # the encapsulation header
+
+
+@functools.lru_cache(maxsize=4096)
+def _block_size(name_length: int, sites: int, shaped: int, wire_version: int) -> int:
+    size = 16 + 5 + name_length
+    size += -size % 4 + 4
+    if sites:
+        size += -size % 8 + 12 * sites
+    return size + 8 + 4 * shape_size(wire_version) * shaped
 
 
 @functools.lru_cache(maxsize=1024)

@@ -9,7 +9,7 @@ import numpy as np
 from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.records import Floats, Records
 from dep_ros.tracking.estimate import Estimate
-from dep_ros.tracking.message import Annex, SiteBlock, SiteMessage
+from dep_ros.tracking.message import Annex, SiteMessage
 from dep_ros.tracking.scan import Box
 
 _CELL_IN_NOISE_STDS = 2.5
@@ -33,7 +33,7 @@ class Model(ABC):
 
     def __init__(self, settings: NodeSettings) -> None:
         period = settings.period
-        self.settings = settings
+        self.settings, self.period = settings, period
         self.cell_size = (
             settings.births.cell_size or _CELL_IN_NOISE_STDS * settings.sensor.noise_std
         )
@@ -72,7 +72,7 @@ class Model(ABC):
         """Whether any site lies in the horizon, or is about one of the tracks."""
 
     @abstractmethod
-    def sites_are_sound(self, block: SiteBlock) -> bool:
+    def sites_are_sound(self, sites: Records, shaped: int) -> bool:
         """Whether a node could have written a block's numbers."""
 
     @abstractmethod

@@ -36,7 +36,7 @@ class Observer(ABC, Generic[Work]):
     """Holds the sensor's recent scans, and refines their sites against the history."""
 
     def __init__(self, settings: NodeSettings, health: Health) -> None:
-        self._settings, self._health = settings, health
+        self._settings, self._health, self._name = settings, health, settings.name
         self._steps: dict[int, list[Observation[Work]]] = {}
 
     @property
@@ -46,7 +46,7 @@ class Observer(ABC, Generic[Work]):
 
     def forget(self, before: float = math.inf) -> None:
         """Drop the scans of the steps before one, or all of them."""
-        for step in [step for step in self._steps if step < before]:
+        while self._steps and (step := min(self._steps)) < before:
             for observation in self._steps.pop(step):
                 if not observation.version:
                     self._health.drop("skipped scan")
@@ -69,8 +69,11 @@ class Observer(ABC, Generic[Work]):
 
         Sites that have settled are left out, unless the caller insists, as one may have been lost.
         """
-        blocks = [self._refine(history, own, insist) for own in self._steps.get(step, ())]
-        return [block for block in blocks if block is not None]
+        blocks = []
+        for own in self._steps.get(step, ()):
+            if (block := self._refine(history, own, insist)) is not None:
+                blocks.append(block)
+        return blocks
 
     def catch_up(self, history: History) -> list[SiteBlock]:
         """One EP iteration on each scan that came too late for its step's rounds."""
@@ -92,15 +95,15 @@ class Observer(ABC, Generic[Work]):
         self, history: History, own: Observation[Work], insist: bool = False
     ) -> SiteBlock | None:
         prior, table = history.prior(own.step, _PATIENCE), history[own.step].blocks
-        key = self._settings.name, own.index
-        others = [block.sites for other, block in table.items() if other != key]
-        renewed = self._sites(own, prior, others, table[key].sites if key in table else None)
+        last = table.get((self._name, own.index))
+        others = [block.sites for block in table.values() if block is not last]
+        renewed = self._sites(own, prior, others, None if last is None else last.sites)
         if renewed is None:
-            if not insist or key not in table:
+            if not insist or last is None:
                 return None
-            renewed = table[key].sites, table[key].shaped
+            renewed = last.sites, last.shaped
         own.version += 1
-        block = SiteBlock(self._settings.name, own.step, own.index, own.version, *renewed)
+        block = SiteBlock(self._name, own.step, own.index, own.version, *renewed)
         history.put(block)
         return block
 

@@ -34,6 +34,11 @@ class Rounds:
         self.history = History(model, self.step)
         self._model, self._links, self._observer, self._health = model, links, observer, health
         self._wire_version = model.wire_version  # the widest that it has to relay
+        self._name = model.settings.name
+        self._heading = self._name, model.settings.frame, model.period, model.cell_size
+        self._table = self.history[self.step]
+        self._awaited: set[str] = set()  # the sensors whose sites the step should hold
+        self._crossing = 0  # rounds in which they all come, if none is missed
         self._has_late_scans = False
         self._has_news = False  # since the own sites last held
         period = model.settings.period
@@ -54,9 +59,10 @@ class Rounds:
 
     def merge(self, message: SiteMessage, offers: Records) -> None:
         """Keep what is new in a neighbour's message, and queue it for the other neighbours."""
-        history, links, name = self.history, self._links, self._model.settings.name
-        holders = message.sender, *message.audience
-        self._wire_version = max(self._wire_version, message.wire_version)
+        history, links, name = self.history, self._links, self._name
+        holders = (message.sender,) + message.audience  # noqa: RUF005
+        if message.wire_version > self._wire_version:
+            self._wire_version = message.wire_version
         for block in message.blocks:
             if block.step < history.oldest:
                 self._health.drop("stale site")
@@ -76,6 +82,9 @@ class Rounds:
         self.history.extend(step)
         self._observer.forget(before=self.history.oldest)
         self._links.open(step)
+        settings, self._table = self._model.settings, self.history[step]
+        self._awaited = self.history[step - 1].sensors.union(settings.nodes)
+        self._crossing = settings.diameter + len(self._awaited) - len(settings.nodes)
 
     @property
     def is_idle(self) -> bool:
@@ -84,18 +93,18 @@ class Rounds:
 
     def send(self) -> SiteMessage | None:
         """The next round's message, if any. Only some methods pass one on with no EP iteration."""
-        model, settings, links = self._model, self._model.settings, self._links
+        model, links = self._model, self._links
         if self._has_late_scans:
             self._catch_up()
         iterates = self.round % model.messages_an_iteration == 0
+        self.round += 1
         # On lossy links, sites that hold are sent again, in place of any that were lost.
         insists = links.are_lossy and not self.has_settled
-        if iterates and (self._has_news or insists):
+        if iterates and (insists or (self._has_news and self._is_worth_refining())):
             renewed = self._observer.refine(self.history, self.step, insists)
             for block in renewed:
                 links.queue(block)
             self._has_news = bool(renewed)
-        self.round += 1
         blocks = links.take_blocks()
         if self.has_settled:
             if not blocks:
@@ -105,19 +114,9 @@ class Rounds:
         offers, annex = NO_TRACKS, None
         if self.round == 1 and links.linked and self._offers_are_due():
             offers, annex = model.offers(self.history.posterior(self.step - 1), self.step)
-        message = SiteMessage(
-            settings.name,
-            settings.frame,
-            settings.period,
-            model.cell_size,
-            self.step,
-            model.messages if self.has_settled else self.round,
-            links.live,
-            blocks,
-            offers,
-            self._wire_version,
-            annex,
-        )
+        round_ = model.messages if self.has_settled else self.round
+        content = self.step, round_, links.live, blocks, offers, self._wire_version, annex
+        message = SiteMessage._make(self._heading + content)
         size = serialised_size(message)
         self.messages_sent += 1
         self.bytes_sent += size
@@ -145,16 +144,20 @@ class Rounds:
 
         A node with no sites of its own has only those that it relays to judge by.
         """
-        settings, history = self._model.settings, self.history
-        if self.round == 1:
+        if self.round == 1 or not self._has_heard_all():
             return False
-        has_own = (settings.name, 0) in history[self.step].blocks
-        if not has_own and any(b.version > 1 and b.step == self.step for b in relayed):
-            return False
-        awaited = {*settings.nodes, *[sensor for sensor, _ in history[self.step - 1].blocks]}
-        if not self.missed and self.round > settings.diameter + len(awaited) - len(settings.nodes):
-            return True
-        return awaited.issubset([sensor for sensor, _ in history[self.step].blocks])
+        has_own = self._name in self._table.sensors
+        return has_own or not any(b.version > 1 and b.step == self.step for b in relayed)
+
+    def _has_heard_all(self) -> bool:
+        return self._awaited <= self._table.sensors or (
+            self.round > self._crossing and not self.missed
+        )
+
+    def _is_worth_refining(self) -> bool:
+        """Sites that are refined while others are on their way would only be refined again."""
+        last = self._model.messages
+        return self.round in (1, last) or self._crossing >= last or self._has_heard_all()
 
     def _catch_up(self) -> None:
         self._has_late_scans, self._has_news = False, True

@@ -13,7 +13,7 @@ from dep_ros.base.limits import (
     MAX_TRACKS,
 )
 from dep_ros.inference.records import Records
-from dep_ros.tracking.message import MODEL_OF_WIRE, SiteMessage
+from dep_ros.tracking.message import MODEL_OF_WIRE, SiteBlock, SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.steps import LAST_SECOND
 
@@ -35,6 +35,7 @@ class Screen:
         self._roster = frozenset(settings.nodes)
         self._guests: dict[str, int] = {}  # the node's count of steps when each was last heard of
         self._versions = model.readable_versions
+        self._last_step = LAST_SECOND / settings.period
         self._setup = settings.frame, settings.period, model.cell_size
 
     @property
@@ -57,24 +58,26 @@ class Screen:
         self, message: SiteMessage, neighbours: tuple[str, ...]
     ) -> Fault | tuple[SiteMessage, Records]:
         """The message's fault or, if it has none, what to take of it and the tracks it offers."""
-        sender = message.sender
+        sender, frame, period, cell_size, step, round_, audience, blocks, tracks, wire, annex = (
+            message
+        )
         if sender not in neighbours:
             advice = "but it is not a neighbour. Check `links`, or this node's `neighbours`."
             return Fault("unknown sender", f"{_name(sender)} sent sites, {advice}")
-        setup = message.frame, message.period, message.cell_size
-        agrees = setup == self._setup and message.wire_version in self._versions
-        if fault := None if agrees else self._difference(message):
+        agrees = (frame, period, cell_size) == self._setup and wire in self._versions
+        if not agrees and (fault := self._difference(message)):
             return fault
-        if not (message.blocks or message.annex or len(message.tracks)):  # as half of them are
-            return (
-                (message, self._model.no_tracks) if self._is_sound(message) else _nonsense(sender)
-            )
-        if difference := self._model.disagreement(message):
-            return _mismatch(sender, difference)
-        offers = self._model.offered(message) if self._is_sound(message) else None
-        if offers is None or not self._blocks_are_sound(message):
+        if not (abs(step) <= self._last_step and round_ > 0 and len(audience) <= MAX_NODES):
             return _nonsense(sender)
-        for block in message.blocks:
+        model = self._model
+        offers: Records | None = model.no_tracks
+        if annex or len(tracks):
+            if difference := model.disagreement(message):
+                return _mismatch(sender, difference)
+            offers = model.offered(message) if len(tracks) <= MAX_TRACKS else None
+        if offers is None or (blocks and not self._are_sound(blocks, step + model.history)):
+            return _nonsense(sender)
+        for block in blocks:
             if block.sensor not in self._roster and block.sensor not in neighbours:
                 message = self._without_strangers(message, neighbours)
                 # With no known sensor behind them, the offers are the strangers' too.
@@ -98,16 +101,20 @@ class Screen:
             return fault._replace(cell_size=message.cell_size)
         return None
 
-    def _blocks_are_sound(self, message: SiteMessage) -> bool:
-        latest, room = message.step + self._model.history, MAX_SITES_A_MESSAGE
-        for block in message.blocks:
-            sensor, step, scan, version, records, _ = block
-            room -= len(records)
-            in_range = step <= latest and 0 <= scan < MAX_SCANS_A_STEP and version > 0
-            is_named = 0 < len(sensor) <= MAX_NAME_LENGTH
-            if room < 0 or not (in_range and is_named and self._model.sites_are_sound(block)):
+    def _are_sound(self, blocks: tuple[SiteBlock, ...], latest: int) -> bool:
+        room = MAX_SITES_A_MESSAGE
+        for sensor, step, scan, version, sites, shaped in blocks:
+            room -= len(sites)
+            if not (
+                room >= 0
+                and step <= latest
+                and 0 <= scan < MAX_SCANS_A_STEP
+                and version > 0
+                and 0 < len(sensor) <= MAX_NAME_LENGTH
+                and self._model.sites_are_sound(sites, shaped)
+            ):
                 return False
-        return True
+        return len(blocks) <= MAX_BLOCKS_A_MESSAGE
 
     def _without_strangers(self, message: SiteMessage, neighbours: tuple[str, ...]) -> SiteMessage:
         if not self._roster:
@@ -123,16 +130,6 @@ class Screen:
                 )
                 self._health.drop("unknown sender", warning=warning)
         return message._replace(blocks=tuple(blocks))
-
-    def _is_sound(self, message: SiteMessage) -> bool:
-        model, offers = self._model, message.tracks
-        return (
-            abs(message.step) * model.settings.period <= LAST_SECOND
-            and message.round > 0
-            and len(message.blocks) <= MAX_BLOCKS_A_MESSAGE
-            and len(message.audience) <= MAX_NODES
-            and len(offers) <= MAX_TRACKS
-        )
 
 
 def _has(setting: str, theirs: object, ours: object) -> str:

@@ -51,7 +51,8 @@ class Tracker:
         self._rounds: Rounds | None = None  # until the time is known
         self._now = self._deadline = -math.inf
         self._began = self._nominal_start = -math.inf  # of the open step
-        self._next_start = 0, -1, 0.0  # the last step asked about, the clock's edition, its start
+        self._timed = 0, -1  # the last step whose start was worked out, and the clock's edition
+        self._start_of_timed = self._due_time = 0.0
         self._first_step = 0  # of these rounds
         self._heard_step = 0  # of the last message in step with this node
         self._in_step_at: dict[str, float] = {}  # when each neighbour last was
@@ -140,16 +141,15 @@ class Tracker:
         outputs: list[Output] = []
         if (rounds := self._rounds) is None:
             return outputs
-        started, last_round = perf_counter(), self._model.messages
+        started, links, last_round = perf_counter(), self._links, self._model.messages
         next_is_due = self._is_due(rounds.step + 1, now)
         while rounds.is_open or next_is_due or self._has_its_scans(rounds.step + 1, now):
             if not rounds.is_open:
                 self._begin(rounds, now, early=not next_is_due)
                 next_is_due, goes_on = self._is_due(rounds.step + 1, now), True
-            elif rounds.is_idle and self._links.have_answered(rounds.step, last_round):
-                goes_on = False
-            elif self._links.have_answered(rounds.step, rounds.round):
-                goes_on = not (next_is_due and self._sheds_rounds(rounds, now))
+            elif links.reached >= (rounds.step, rounds.round):
+                all_are_done = rounds.is_idle and links.reached >= (rounds.step, last_round)
+                goes_on = not (all_are_done or (next_is_due and self._sheds_rounds(rounds, now)))
             elif next_is_due or now >= self._deadline:
                 rounds.missed += 1
                 goes_on = not next_is_due
@@ -195,21 +195,27 @@ class Tracker:
         return ended < step <= ended + 2 * self._model.history
 
     def _start_time(self, step: int) -> float:
-        clock = self._clock
-        if self._next_start[:2] != (step, clock.edition):
-            period = self.settings.period
-            expected = step - 1 < (clock.next_stamp - STAMP_TOLERANCE) / period <= step
-            start = clock.when((step + (_LONG_GRACE if expected else _GRACE)) * period)
-            self._next_start = step, clock.edition, start
-        return self._next_start[2]
+        if self._timed != (step, self._clock.edition):
+            self._time(step)
+        return self._start_of_timed
 
     def _is_due(self, step: int, now: float) -> bool:
-        complete = self._clock.newest_stamp >= step * self.settings.period - STAMP_TOLERANCE
-        return complete or now >= self._start_time(step)
+        if self._timed != (step, self._clock.edition):
+            self._time(step)
+        return now >= self._due_time
+
+    def _time(self, step: int) -> None:
+        """Work out when a step starts, unless a scan stamped at or after its end brings it on."""
+        clock, period = self._clock, self._model.period
+        expected = step - 1 < (clock.next_stamp - STAMP_TOLERANCE) / period <= step
+        start = clock.when((step + (_LONG_GRACE if expected else _GRACE)) * period)
+        is_complete = clock.newest_stamp >= step * period - STAMP_TOLERANCE
+        self._timed = step, clock.edition
+        self._start_of_timed, self._due_time = start, -math.inf if is_complete else start
 
     def _has_its_scans(self, step: int, now: float) -> bool:
         """Whether a step that is not yet due can start, as no more of its scans will come."""
-        clock, period = self._clock, self.settings.period
+        clock, period = self._clock, self._model.period
         if clock.earliest_stamp > step * period + STAMP_TOLERANCE:
             if clock.newest_stamp > (step - 1) * period + STAMP_TOLERANCE:
                 return True
@@ -233,7 +239,7 @@ class Tracker:
 
     def _next_step(self, rounds: Rounds, now: float) -> int:
         """The one after the last, or the latest if the node has fallen far behind."""
-        latest = math.floor(self._clock.time(now) / self.settings.period - _GRACE)
+        latest = math.floor(self._clock.time(now) / self._model.period - _GRACE)
         behind = latest - rounds.step - 1
         if behind < self._model.history:
             return rounds.step + 1
@@ -245,7 +251,8 @@ class Tracker:
     def _deadline_after(self, rounds: Rounds, now: float) -> float:
         if rounds.round == self._model.messages > 1 and rounds.missed == rounds.round - 1:
             return math.inf  # the links are slow, so listen until the next step is due
-        return max(now, self._nominal_start) + self._model.deadline / self._clock.rate
+        start = now if now > self._nominal_start else self._nominal_start
+        return start + self._model.deadline / self._clock.rate
 
     def _end_step(self, rounds: Rounds, started: float) -> StepResult:
         if not rounds.has_settled and (skipped := self._model.messages - rounds.round):
@@ -293,11 +300,12 @@ class Tracker:
 
         A node whose sensor is silent takes its time from its neighbours. No other can be dragged.
         """
-        rounds, period, depth = self._rounds, self.settings.period, self._model.history
+        rounds, period, depth = self._rounds, self._model.period, self._model.history
         if rounds is not None:
-            following = self._clock.newest_stamp < (rounds.step - depth) * period
-            if rounds.step - depth <= message.step <= rounds.step + depth:
-                self._heard_step, self._in_step_at[message.sender] = rounds.step, now
+            step = rounds.step
+            following = self._clock.newest_stamp < (step - depth) * period
+            if abs(message.step - step) <= depth:
+                self._heard_step, self._in_step_at[message.sender] = step, now
                 if following:
                     self._follow(rounds, message, now)
                 return rounds
@@ -311,7 +319,7 @@ class Tracker:
 
     def _follow(self, rounds: Rounds, message: SiteMessage, now: float) -> None:
         """A step's first messages may come a period early, but its last wait for every sensor."""
-        period, is_last = self.settings.period, message.round >= self._model.messages
+        period, is_last = self._model.period, message.round >= self._model.messages
         time = (message.step - (not is_last) + _GRACE) * period
         # Nodes with no scans at all would only hold each other back.
         is_fresh = is_last and message.step == rounds.step and rounds.history[rounds.step].blocks
@@ -320,7 +328,7 @@ class Tracker:
 
     def _drop_skewed(self, sender: str, skew: float, now: float) -> None:
         since = (now - self._in_step_at.get(sender, -math.inf)) * self._clock.rate
-        margin = 2 * self._model.history * self.settings.period
+        margin = 2 * self._model.history * self._model.period
         lags = abs(skew) - margin <= since <= _LONGEST_LAG  # no lag grows faster than time passes
         advice = f"The two were in step {since:.1f} s ago. {_LAG_ADVICE}" if lags else _SKEW_ADVICE
         reason, side = ("future", "ahead of") if skew > 0 else ("stale", "behind")
@@ -340,7 +348,7 @@ class Tracker:
         self.reset()
 
     def _follow_clock(self, now: float) -> None:
-        before, self._now, period = self._now, now, self.settings.period
+        before, self._now, period = self._now, now, self._model.period
         if self._rounds is not None and not -period <= now - before <= LONGEST_GAP * period:
             if before == 0.0:  # simulated time is 0 until its first tick
                 self.reset()
@@ -354,12 +362,12 @@ class Tracker:
     def _is_plausible(self, stamp: float, now: float) -> bool:
         if self._rounds is None:
             return True
-        period, depth = self.settings.period, self._model.history
+        period, depth = self._model.period, self._model.history
         time = max(self._clock.time(now), self._rounds.step * period)
         return (self._rounds.step - depth) * period < stamp <= time + depth * period
 
     def _accept(self, scan: Scan, now: float) -> None:
-        step = step_of(scan.stamp, self.settings.period)
+        step = step_of(scan.stamp, self._model.period)
         rounds = self._rounds or self._start(step)
         self._count_stray(self._clock.believe(scan.stamp, now))
         if step < rounds.history.oldest:
@@ -374,7 +382,7 @@ class Tracker:
         self._count_stray(dropped)
         self._doubts_a_backlog = self._clock.is_backlog(scan.stamp, now)
         if jumped:
-            if not 0 < skew <= LONGEST_GAP * self.settings.period:
+            if not 0 < skew <= LONGEST_GAP * self._model.period:
                 self._jump(skew)
             for held, arrival in self._clock.take_suspects():
                 self._accept(held, arrival)

@@ -138,7 +138,7 @@ def test_a_horizon_keeps_far_tracks_away():
 
 
 def test_random_links_are_a_new_tree_each_step_whatever_the_order_of_names():
-    names = [f"n{i}" for i in range(7)]
+    names = tuple(f"n{i}" for i in range(7))
     trees = [random_tree(names, 3, step) for step in range(20)]
     for step, tree in enumerate(trees):
         assert tree == random_tree(names[::-1], 3, step)

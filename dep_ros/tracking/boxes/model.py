@@ -16,7 +16,7 @@ from dep_ros.inference.jit import pinned
 from dep_ros.inference.records import Floats, Records
 from dep_ros.tracking.boxes.table import ClassTable, Labels
 from dep_ros.tracking.estimate import Estimate
-from dep_ros.tracking.message import Annex, SiteBlock, SiteMessage
+from dep_ros.tracking.message import Annex, SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.scan import Box
 
@@ -73,8 +73,8 @@ class BoxesModel(Model):
     def sightings(self, sites: Records, tracks: Records) -> Floats:
         return box_sites.sightings(sites, tracks)
 
-    def sites_are_sound(self, block: SiteBlock) -> bool:
-        return _sites_are_sound(block.sites, block.shaped, self._period)
+    def sites_are_sound(self, sites: Records, shaped: int) -> bool:
+        return _sites_are_sound(sites, shaped, self._period)
 
     def offers(self, tracks: Records, step: int) -> tuple[Records, Annex]:
         summaries, words = _pack(tracks, step)

@@ -27,7 +27,7 @@ def warm_up_boxes() -> None:
     tracks = history.posterior(1)
     model.estimate(tracks, 1, 1)
 
-    model.sites_are_sound(blocks[0])
+    model.sites_are_sound(blocks[0].sites, blocks[0].shaped)
     summaries, annex = model.offers(tracks, 1)
     model.offered(SiteMessage("a", "map", 1.0, 1.0, 1, 1, (), (), summaries, annex=annex))
     welcome = np.zeros(0, np.bool_)

@@ -16,7 +16,7 @@ from dep_ros.inference.points.sites import any_within, are_sound
 from dep_ros.inference.records import NO_TRACKS, SITE, TRACK, Floats, Records
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.integrity.point_sightings import sightings
-from dep_ros.tracking.message import DOPPLER_WIRE_VERSION, WIRE_VERSION, SiteBlock, SiteMessage
+from dep_ros.tracking.message import DOPPLER_WIRE_VERSION, WIRE_VERSION, SiteMessage
 from dep_ros.tracking.model import Model
 from dep_ros.tracking.scan import Box
 
@@ -24,6 +24,7 @@ _predict, _update, _cull = pinned(predict), pinned(lifecycle.update), pinned(lif
 _confirmed, _reportable = pinned(lifecycle.confirmed), pinned(lifecycle.reportable)
 _sites_are_sound, _offers_are_sound = pinned(are_sound), pinned(repair.are_sound)
 _lacks_any, _sightings = pinned(repair.lacks_any), pinned(sightings)
+_bar_ended, _adopt = pinned(repair.bar_ended), pinned(repair.adopt)
 
 _GRID_IN_NOISE_STDS = 6.0
 _BIRTHS_A_CELL_A_STEP = 5e-5
@@ -47,6 +48,7 @@ class PointsModel(Model):
         self.wire_version = DOPPLER_WIRE_VERSION if settings.sensor.doppler else WIRE_VERSION
         births, motion, period = settings.births, settings.motion, settings.period
         self.grid_size = _GRID_IN_NOISE_STDS * settings.sensor.noise_std  # for gating
+        self._process_noise, self._report_above = motion.process_noise, births.report_above
         cell_area = self.cell_size**2
 
         birth_odds = _BIRTHS_A_CELL_A_STEP
@@ -67,10 +69,8 @@ class PointsModel(Model):
 
     def predict(self, tracks: Records, seconds: float | None = None) -> Records:
         """The tracks some seconds later; by default, a period."""
-        settings = self.settings
-        seconds = settings.period if seconds is None else seconds
-        noise = settings.motion.process_noise
-        return _predict(tracks, seconds, noise, self.survival, self.max_variance)
+        seconds = self.period if seconds is None else seconds
+        return _predict(tracks, seconds, self._process_noise, self.survival, self.max_variance)
 
     def update(self, prior: Records, sites: Records, step: int) -> Records:
         return _update(prior, sites, step, self.lattice)
@@ -81,14 +81,14 @@ class PointsModel(Model):
         )
 
     def estimate(self, tracks: Records, step: int, heard: int) -> Estimate:
-        reported = _reportable(tracks, heard, self.cell_size, self.settings.births.report_above)
-        return Estimate(step * self.settings.period, *reported)
+        reported = _reportable(tracks, heard, self.cell_size, self._report_above)
+        return Estimate(step * self.period, *reported)
 
     def any_within(self, sites: Records, tracks: Records, horizon: Box) -> bool:
         return any_within(sites, tracks, horizon)
 
-    def sites_are_sound(self, block: SiteBlock) -> bool:
-        return _sites_are_sound(block.sites, block.shaped, self.settings.period, self.max_precision)
+    def sites_are_sound(self, sites: Records, shaped: int) -> bool:
+        return _sites_are_sound(sites, shaped, self.period, self.max_precision)
 
     def offers(self, tracks: Records, step: int) -> tuple[Records, None]:
         return _confirmed(tracks), None
@@ -102,10 +102,10 @@ class PointsModel(Model):
         return _lacks_any(tracks, offers)
 
     def bar_ended(self, earlier: Records, offers: Records, welcome: Records) -> None:
-        repair.bar_ended(earlier, offers, welcome)
+        _bar_ended(earlier, offers, welcome)
 
     def adopt(self, tracks: Records, offers: Records, welcome: Records) -> Records:
-        return repair.adopt(tracks, offers, welcome)
+        return _adopt(tracks, offers, welcome)
 
     def sightings(self, sites: Records, tracks: Records) -> Floats:
         return _sightings(sites, self.cell_size)
@@ -124,8 +124,8 @@ class PointsModel(Model):
         tracks["log_odds"] = _LISTED_LOG_ODDS
         for k, listed in enumerate(objects):
             tracks["mean"][k] = *listed.position, *listed.velocity
-            deviations = np.repeat([listed.position_std, listed.velocity_std], 2)
-            tracks["covariance"][k] = np.diag(deviations**2)
+            place, speed = listed.position_std**2, listed.velocity_std**2
+            tracks["covariance"][k].flat[::5] = place, place, speed, speed
             if listed.time is not None:
                 age = step * self.settings.period - listed.time
                 tracks[k : k + 1] = self.predict(tracks[k : k + 1], age)
