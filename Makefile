@@ -14,6 +14,8 @@ PACKAGE_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py m
 	$(wildcard cmake/* msg/*.msg standard_msgs/* standard_msgs/*/msg/*) \
 	$(wildcard requirements/python.txt requirements/kilted* requirements/jazzy*)
 KERNELS := $(shell find dep_ros/inference dep_ros/sensing dep_ros/tracking -name "*.py")
+# Where PYTHONDONTWRITEBYTECODE is set, as in many containers, every start would parse the source.
+BYTECODE := $(BIN)/python -m compileall -q dep_ros
 
 .PHONY: demo test lint setup tools bench-extra clean
 # Two pips must never write to one environment at once.
@@ -49,11 +51,13 @@ $(DONE)/venv:
 $(DONE)/package: $(DONE)/venv $(PACKAGE_INPUTS)
 	@echo "Installing into .venv and building the messages. This takes a few minutes."
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BYTECODE)
 	@touch $@
 
 $(DONE)/kernels: $(DONE)/package $(KERNELS)
 	@echo "Compiling the kernels of both models."
 	$(BIN)/python -c 'from dep_ros.ros.node.kernels import load_every_kernel; load_every_kernel()'
+	$(BYTECODE)
 	@touch $@
 
 $(DONE)/test $(DONE)/lint $(DONE)/bench $(DONE)/view: $(DONE)/%: requirements/%.txt $(DONE)/venv
