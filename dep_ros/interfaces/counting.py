@@ -18,6 +18,7 @@ ENTER, EXIT, FORWARD, BACKWARD = "enter", "exit", "forward", "backward"
 _PROBATION = 1.0, 3  # that a new track must last: most false ones don't
 _GRACE = 2.0, 4  # for which a lost track's place is kept for whichever takes it up
 _GRACE_ON_THE_MOVE = 8.0  # s; about how long a bus hides someone who walks past it
+_TRAIL, _TRAIL_EVERY = 3.5, 0.49  # s; about how long a track that has gone astray survives
 _SWAY = 0.4  # m that someone who stands may shift, or be misplaced by
 _DOUBT_IN_STDS = 0.5  # with none, noise makes entries of more near misses than it hides
 _BAND_IN_STDS = 3.0
@@ -80,6 +81,7 @@ class _Visitor:
     label: str = ""
     path: list[_Sighting] = field(default_factory=list)  # the last counted, and those to count
     sides: list[_Side] = field(default_factory=list)
+    trail: list[_Sighting] = field(default_factory=list)  # some of its last seconds
 
 
 class Counter:
@@ -105,13 +107,7 @@ class Counter:
         if not self.places:
             return []
         time = estimate.time
-        events: list[Event] = []
-        for number, visitor in list(self._visitors.items()):
-            last = visitor.path[-1]
-            on_its_way = visitor.sides and abs(last.velocity) > _STRAYING
-            grace = max(self._grace, _GRACE_ON_THE_MOVE) if on_its_way else self._grace
-            if time <= self._time or time - last.time > grace:
-                events += self._leave(number, self._visitors.pop(number))
+        events = self._give_up(math.inf if time <= self._time else time, _GRACE_ON_THE_MOVE)
         self._time = time
 
         ids = estimate.ids.tolist()
@@ -120,6 +116,8 @@ class Counter:
             visitor = self._visitors.get(number) or self._visitors.setdefault(number, _Visitor())
             visitor.label = label
             visitor.path.append(sighting)
+            if not visitor.trail or time - visitor.trail[-1].time >= _TRAIL_EVERY:
+                visitor.trail = [s for s in visitor.trail if time - s.time < _TRAIL] + [sighting]
         self._hand_over(ids)
         for number in ids:
             visitor = self._visitors[number]
@@ -127,6 +125,19 @@ class Counter:
                 events += self._appear(number, visitor)
             while visitor.sides and len(visitor.path) > 1:
                 events += self._move(number, visitor)
+        return events
+
+    def finish(self) -> list[Event]:
+        """The exits of those still waited for when a run ends, at the last step's time."""
+        return self._give_up(self._time, self._grace)
+
+    def _give_up(self, time: float, grace_on_the_move: float) -> list[Event]:
+        events: list[Event] = []
+        for number, visitor in list(self._visitors.items()):
+            last = visitor.path[-1]
+            on_its_way = visitor.sides and abs(last.velocity) > _STRAYING
+            if time - last.time > max(self._grace, grace_on_the_move if on_its_way else 0.0):
+                events += self._leave(number, self._visitors.pop(number))
         return events
 
     def _sightings(self, estimate: Estimate) -> Iterator[_Sighting]:
@@ -163,13 +174,9 @@ class Counter:
         new = [number for number in ids if not self._visitors[number].sides]
         pairs = []
         for old in self._visitors.keys() - set(ids) if new else ():
-            last = self._visitors[old].path[-1]
-            away = self._time - last.time
             for number in new:
-                now = self._visitors[number].path[-1]
-                # Both must agree, or one who leaves the view would pass for one who enters it.
-                miss = max(abs(now.place - last.place - away * at.velocity) for at in (last, now))
-                if miss < last.band + now.band + _STRAYING * away:
+                miss = _miss(self._visitors[old], self._visitors[number].path[-1])
+                if miss < 1:
                     pairs.append((not self._visitors[old].sides, miss, old, number))
         for _, _, old, number in sorted(pairs):
             if old in self._visitors and number in new:
@@ -222,6 +229,20 @@ class Counter:
             if place.is_zone and side.positive:
                 side.positive = False
                 yield _counted(number, visitor, place, side)
+
+
+def _miss(lost: _Visitor, now: _Sighting) -> float:
+    """How far a new track is from a lost one's course, as a share of what is allowed.
+
+    A track often goes astray before it is lost, so the course may start from any of its trail.
+    """
+    misses = []
+    for then in (lost.path[-1], *lost.trail):
+        away = now.time - then.time
+        # Both must agree, or one who leaves the view would pass for one who enters it.
+        miss = max(abs(now.place - then.place - away * at.velocity) for at in (then, now))
+        misses.append(miss / (then.band + now.band + _STRAYING * away))
+    return min(misses)
 
 
 def _counted(number: int, visitor: _Visitor, place: Place, side: _Side) -> Event:

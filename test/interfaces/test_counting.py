@@ -33,7 +33,7 @@ def events_of(places, frames):
         states = {n: (p.real, p.imag, v.real, v.imag) for n, (p, v) in states.items()}
         estimate = step_at(step / 10, states).estimate
         events += counter.update(replace(estimate, covariances=estimate.covariances / 20))
-    return events
+    return events + counter.finish()
 
 
 def kinds(places, path):
@@ -78,6 +78,19 @@ def test_a_change_of_id_counts_no_one_twice_and_loses_no_one(change, gap):
     ]
     events = events_of(DOCK | DOOR, frames)
     assert sorted(event.event for event in events) == ["enter", "exit", "forward"]
+
+
+def test_a_track_that_sticks_before_it_is_lost_still_hands_over():
+    path = walk(-2, 3.9)
+    frames = [{1: (at, 1)} for at in path[:25]] + [{1: path[25]}] * 20
+    events = events_of(DOCK, frames + [{2: (at, 1)} for at in path[45:]] + [{2: path[-1]}] * 30)
+    assert [event.event for event in events] == ["enter"]
+
+
+@pytest.mark.parametrize(("steps_left", "expected"), [(5, ["enter"]), (30, ["enter", "exit"])])
+def test_one_who_vanished_before_the_run_ended_has_left(steps_left, expected):
+    frames = [{1: (at, 1)} for at in walk(-2, 2)] + [{}] * steps_left
+    assert [event.event for event in events_of(DOCK, frames)] == expected
 
 
 def test_a_track_that_starts_and_ends_inside_counts_unless_it_is_a_flicker():
@@ -143,6 +156,7 @@ def miscounts(scenario, seeds):
         truth = true_counts(run.truth, **places).reshape(2, -1)
         totals += truth.sum(axis=1)
         for name, counter in counters.items():
+            counter.finish()
             off = np.reshape([(p.entries, p.exits) for p in counter.places], (2, -1)) - truth
             errors[name] += np.array([off.sum(axis=1), abs(off).sum(axis=1)])
     return totals, *(abs(np.array(list(errors.values()))).max(axis=0) / totals)
