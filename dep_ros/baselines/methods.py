@@ -6,8 +6,6 @@ from typing import get_args
 from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
 from dep_ros.base.text import quoted, suggest
-from dep_ros.baselines.central_gibbs import run_central_gibbs
-from dep_ros.baselines.variational import ROUNDS, run_variational
 from dep_ros.config.network import Network, node_settings, with_changes
 from dep_ros.config.settings import LiveMethod
 from dep_ros.offline.faults import NO_FAULTS, Faults
@@ -46,6 +44,9 @@ def run_method(
 
     if faults != NO_FAULTS:
         raise InputError(f"{method} assumes perfect links. Leave out loss and delay, or use dep-f.")
+    from dep_ros.baselines.central_gibbs import run_central_gibbs
+    from dep_ros.baselines.variational import ROUNDS, run_variational
+
     nodes = node_settings(with_changes(network, method="dep-f"))
     if method == "c-gibbs":
         return run_central_gibbs(nodes, scans, healths)

@@ -1,10 +1,8 @@
 """The `latency` suite. Importing this needs no ROS."""
 
-import sys
-from pathlib import Path
-
 from dep_ros.base.tables import Table
 from dep_ros.bench.harness import Bench
+from dep_ros.bench.installation import THIS
 from dep_ros.ros.launching.support import missing_ros
 
 
@@ -43,7 +41,7 @@ def _cost(bench: Bench) -> Table:
         "CPU is a node's for a step, with all its threads. The other times are from a step's last "
         "scan to a node's tracks.",
     )
-    ours = measure_cost(Path(sys.executable), steps)
+    ours = measure_cost(THIS, steps)
     theirs = measure_cost(bench.against, steps) if bench.against else {}
     for case, own in ours.items():
         table.add(case, "This", *(f"{1e3 * each:.1f}" for each in own[:3]), f"{own.gospa:.2f}")

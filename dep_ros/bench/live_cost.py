@@ -1,8 +1,6 @@
 """The CPU and latency of any installation's nodes, as `dep-ros run` starts them. Linux only."""
 
-import os
 import subprocess
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -14,7 +12,7 @@ import numpy as np
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from dep_ros.base.errors import InputError
+from dep_ros.bench.installation import start
 from dep_ros.bench.rig import Rig, sped_up
 from dep_ros.config.network import Network, dump_network, with_changes
 from dep_ros.ros.launching.domain import private_domain
@@ -35,8 +33,6 @@ _CASES = {
     "Unsynchronised": ((0.85, 0.1, 0.6, 0.35), False),
     "Together, markers heard": ((0, 0, 0, 0), True),
 }
-# What this environment's ROS wheels have set, which would hide another's.
-_OF_THIS_ENVIRONMENT = ("_ROS_WHEELS_BOOTSTRAP_COMPLETE", "LD_LIBRARY_PATH", "AMENT_PREFIX_PATH")
 
 
 class Cost(NamedTuple):
@@ -112,19 +108,9 @@ def _cost(rig: Rig, scene: Simulation, played: range, cpu: float) -> Cost:
 
 @contextmanager
 def _running(program: Path, network: Network) -> Iterator[subprocess.Popen[bytes]]:
-    environment = dict(os.environ)
-    if program != Path(sys.executable) and _OF_THIS_ENVIRONMENT[0] in environment:
-        for name in _OF_THIS_ENVIRONMENT:
-            environment.pop(name, None)
-    command = [str(program.absolute()), *["-m", "dep_ros"] * program.name.startswith("python")]
-    with TemporaryDirectory() as folder:  # which holds no code for `-m` to find
+    with TemporaryDirectory() as folder:
         Path(folder, "network.yaml").write_text(dump_network(network))
-        command += ["run", "network.yaml", "--ros-args", *QUIET]
-        try:
-            run = subprocess.Popen(command, cwd=folder, env=environment)
-        except OSError as error:
-            raise InputError(f"{program} can't be run: {error.strerror}.") from None
-        with run:
+        with start(program, ["run", "network.yaml", "--ros-args", *QUIET], folder) as run:
             try:
                 yield run
             finally:

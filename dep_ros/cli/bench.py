@@ -26,9 +26,9 @@ def bench(
         list[str] | None,
         typer.Argument(
             metavar="[SUITE]...",
-            help="paper, speed, growth and latency, which run if none is named; clouds, comings, "
-            "corridor, crowd, junction, mixed, recordings, faults, integrity, scaling and soak; "
-            "or all.",
+            help="paper, speed, growth and latency, which run if none is named; track, clouds, "
+            "comings, corridor, crowd, junction, mixed, recordings, faults, integrity, scaling "
+            "and soak; or all.",
         ),
     ] = None,
     out: OutOption = Path("out/bench"),
@@ -107,9 +107,10 @@ def _suites() -> dict[str, Callable[["Bench"], list["Table"]]]:
     from dep_ros.bench.scaling import scaling
     from dep_ros.bench.soak import soak
     from dep_ros.bench.speed import growth, speed
+    from dep_ros.bench.track import track
 
     usual = (paper, speed, growth, latency)
-    scenes = (clouds, comings, corridor, crowd, junction, mixed, recordings)
+    scenes = (track, clouds, comings, corridor, crowd, junction, mixed, recordings)
     strains = (faults, integrity, scaling, soak)
     return {suite.__name__: suite for suite in (*usual, *scenes, *strains)}
 

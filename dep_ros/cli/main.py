@@ -1,5 +1,6 @@
 """The dep-ros command: its subcommands, and how a user's mistake ends."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -51,6 +52,8 @@ for _command in (demo, run, replay, track, init, calibrate, simulate, score, ben
 
 def main() -> None:
     """Run the command line."""
+    # pydantic would read every installed package's metadata, in search of plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
         app(prog_name="dep-ros")
     except InputError as error:

@@ -31,7 +31,10 @@ TF_TYPE = "tf2_msgs/msg/TFMessage"
 DENSE_POINTS = 500  # a 3-D cloud with fewer is a list of detections, such as a radar's
 
 # PointField's datatypes as NumPy's.
-_FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], 1))
+_FIELD_TYPES = {
+    number: np.dtype("<" + code)
+    for number, code in enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], 1)
+}
 _LONGEST_SWEEP = 1.0  # s; a driver that claims more has its time_increment wrong
 
 
@@ -76,7 +79,7 @@ def decode(message: Any) -> Cloud | Beams:
 def is_dense(cloud: Cloud) -> bool:
     """Whether a cloud samples surfaces in 3-D, as a lidar or depth camera does."""
     z = cloud.xyz[2]
-    return len(z) >= DENSE_POINTS and bool((z != z[0]).any())
+    return len(z) >= DENSE_POINTS and bool(np.count_nonzero(z != z[0]))
 
 
 def cloud_columns(message: Any, names: Sequence[str]) -> NDArray[np.float64]:
@@ -102,7 +105,10 @@ def cloud_of(xyz: NDArray[np.floating[Any]]) -> Cloud:
 
 
 def _usable(xyz: NDArray[np.floating[Any]]) -> NDArray[np.int32]:
-    sizes = np.abs(xyz).max(axis=0)
+    sizes = np.abs(xyz)
+    if sizes.max(initial=0.0) <= MAX_COORDINATE and np.count_nonzero(xyz[0]) == xyz.shape[1]:
+        return np.arange(xyz.shape[1], dtype=np.int32)
+    sizes = sizes.max(axis=0)
     usable = sizes <= MAX_COORDINATE
     # Lidars write a beam with no return as the origin. One point there may be a real detection.
     at_origin = sizes == 0
@@ -113,16 +119,15 @@ def _usable(xyz: NDArray[np.floating[Any]]) -> NDArray[np.int32]:
 
 def _decode_cloud(message: Any) -> Cloud:
     views = list((named := _field_views(message, "xyz")).values())
-    usual = [view.dtype == np.float32 and not view.flags.contiguous for view in views]
     xyz: NDArray[np.floating[Any]]
-    if usual == [True] * 3 and len(views[0]) >= DENSE_POINTS:
+    if len(views) == 3 and all(map(_is_usual, views)):
         xyz, kept = unpack(*views)
     else:
         xyz = _columns(message, named, "xyz")
         if len(kept := _usable(xyz)) < xyz.shape[1]:
             xyz = xyz.take(kept, axis=1)
 
-    def times() -> NDArray[np.float32] | None:
+    def times() -> "NDArray[np.float32] | None":  # unquoted, it is built for every cloud
         with suppress(InputError), np.errstate(invalid="ignore"):  # the points are good without
             for values in _field_views(message, TIME_FIELDS).values():
                 if (found := sweep_times(values[kept], seconds(message.header.stamp))) is not None:
@@ -130,6 +135,11 @@ def _decode_cloud(message: Any) -> Cloud:
         return None
 
     return Cloud(xyz, int(message.height) * int(message.width) - len(kept), times)
+
+
+def _is_usual(view: NDArray[Any]) -> bool:
+    """Whether a field is as a lidar's driver writes it, which `unpack` is compiled for."""
+    return len(view) >= DENSE_POINTS and view.dtype == np.float32 and not view.flags.contiguous
 
 
 def _field_views(message: Any, names: Sequence[str]) -> dict[str, NDArray[Any]]:
@@ -171,12 +181,12 @@ def _field_views(message: Any, names: Sequence[str]) -> dict[str, NDArray[Any]]:
 def _field_type(field: Any, point_step: int, big_endian: bool) -> np.dtype[Any]:
     if field.datatype not in _FIELD_TYPES:
         raise InputError(f"its field {field.name} has the unknown datatype {field.datatype}")
-    dtype = np.dtype((">" if big_endian else "<") + _FIELD_TYPES[field.datatype])
+    dtype = _FIELD_TYPES[field.datatype]
     if field.offset + dtype.itemsize > point_step:
         raise InputError(
             f"its field {field.name} at offset {field.offset} overruns the point_step {point_step}"
         )
-    return dtype
+    return dtype.newbyteorder() if big_endian else dtype
 
 
 def _decode_laser(message: Any) -> Beams:
