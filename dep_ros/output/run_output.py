@@ -100,8 +100,11 @@ class RunOutput:
             self._status = "failed" if issubclass(kind, Exception) else "interrupted"
         elif self._status == "running":
             self._status = "finished"
-        with self._writing:
-            self._open_files.close()
+        with self._writing, self._open_files:
+            if kind is None and self._span is not None:
+                for node, counter in self._counters.items():
+                    start = f"{self._span[1]:.6f},{node}"
+                    self._events.append("".join(event_row(start, e) for e in counter.finish()))
 
     def mark_interrupted(self) -> None:
         """Say that the run was cut short, for a caller that catches Ctrl-C itself."""
