@@ -109,10 +109,9 @@ class History:
     def _filter(self, number: int) -> Records:
         model, step = self._model, self._steps[number]
         # One order of summation, so that equal tables give equal bits.
-        sites = join([block.sites for _, block in sorted(step.blocks.items())], model.site_type)
+        sites = join([step.blocks[key].sites for key in sorted(step.blocks)], model.site_type)
         tracks = model.update(step.prior, sites, number)
-        for sender in sorted(step.offers):
-            offers = step.offers[sender]
+        for _, offers in sorted(step.offers.items()) if step.offers else ():
             if model.lacks_any(tracks, offers):
                 tracks = model.adopt(tracks, offers, self._welcome(offers, number))
         return model.cull(tracks, number, self.horizon)

@@ -43,8 +43,8 @@ class Links:
         self.live: tuple[str, ...] = ()
         self.latest_step = 0  # that any neighbour has begun
         self.reached = _UNHEARD  # by every live neighbour
+        self.steps_of_doubt = 0  # left, in which links are taken to be lossy
         self._step = 0
-        self._steps_of_doubt = 0  # left, after a loss
         self._steps_of_repair = 0  # left, after a neighbour was away or is new
         self._ignored: dict[str, int] = {}  # steps in a row in which a neighbour didn't hear us
         self._silent: set[str] = set()
@@ -70,13 +70,9 @@ class Links:
         self._update_live()
 
     @property
-    def are_lossy(self) -> bool:
-        return self._steps_of_doubt > 0
-
-    @property
     def are_calm(self) -> bool:
         """Whether all the neighbours have lately heard, and been heard, in full."""
-        return not (self._steps_of_doubt or self._steps_of_repair or self._silent)
+        return not (self.steps_of_doubt or self._steps_of_repair or self._silent)
 
     @property
     def deaf(self) -> tuple[str, ...]:
@@ -103,7 +99,7 @@ class Links:
             self._silent.update(name for name in self.linked if name not in self._heard)
             self._update_live()
         self._heard.clear()
-        self._steps_of_doubt -= self._steps_of_doubt > 0
+        self.steps_of_doubt -= self.steps_of_doubt > 0
         self._steps_of_repair -= self._steps_of_repair > 0
         if self._outbox and self.settings.random_links:
             # Refinements that are still under way can't reach everyone once the tree changes.
@@ -129,7 +125,7 @@ class Links:
             else:
                 follows = round_ == before[1] + 1 or round_ == last_round
             if not follows:
-                self._steps_of_doubt = _LOSS_IS_REMEMBERED
+                self.steps_of_doubt = _LOSS_IS_REMEMBERED
         if sender in self._silent:
             self._silent.remove(sender)
             self._steps_of_repair = _REPAIR_LASTS

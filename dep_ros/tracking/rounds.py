@@ -82,8 +82,8 @@ class Rounds:
         self.history.extend(step)
         self._observer.forget(before=self.history.oldest)
         self._links.open(step)
-        settings, self._table = self._model.settings, self.history[step]
-        self._awaited = self.history[step - 1].sensors.union(settings.nodes)
+        settings, last, self._table = self._model.settings, self._table, self.history[step]
+        self._awaited = last.sensors.union(settings.nodes)
         self._crossing = settings.diameter + len(self._awaited) - len(settings.nodes)
 
     @property
@@ -99,7 +99,7 @@ class Rounds:
         iterates = self.round % model.messages_an_iteration == 0
         self.round += 1
         # On lossy links, sites that hold are sent again, in place of any that were lost.
-        insists = links.are_lossy and not self.has_settled
+        insists = links.steps_of_doubt > 0 and not self.has_settled
         if iterates and (insists or (self._has_news and self._is_worth_refining())):
             renewed = self._observer.refine(self.history, self.step, insists)
             for block in renewed:

@@ -19,7 +19,7 @@ from dep_ros.tracking.points.rates import Rates
 from dep_ros.tracking.scan import Coverage, Scan
 
 _iterate, _build_grid = pinned(iterate), pinned(build_grid)
-_learn_reach = pinned(reach.learn_reach)
+_learn_reach, _propose_births = pinned(reach.learn_reach), pinned(births.propose)
 _wants_births, _learn_hot_spots = pinned(lifecycle.wants_births), pinned(hot_spots.learn)
 
 
@@ -45,7 +45,7 @@ class PointsObserver(Observer[Sampling]):
         self._hot_spots = hot_spots.NO_HOT_SPOTS  # the paper's case keeps the paper's model
         if settings.objects is None:
             self._hot_spots = hot_spots.blank_hot_spots(settings.sensor.noise_std)
-        self._learned_step = 0
+        self._learned_step, self._sensors = 0, len(settings.nodes)
         self._random = random.Random(f"{settings.seed} {settings.name}")
         self._last_views = NO_VIEWS
         self._coverage = Coverage()
@@ -91,14 +91,14 @@ class PointsObserver(Observer[Sampling]):
         others: list[Records],
         last: Records | None,
     ) -> tuple[Records, int] | None:
-        model, settings, work = self._model, self._settings, own.work
+        model, work = self._model, own.work
         named = self._propose(prior, others, work.likelihood) if last is None else last
         sites, shaped, work.views, work.edges = _iterate(
             prior,
             join([*others, named], SITE),
             len(named),
             last is not None,
-            max(len(others) + 1, len(settings.nodes)),
+            max(len(others) + 1, self._sensors),
             work.likelihood,
             self._last_views,
             work.views,
@@ -113,9 +113,9 @@ class PointsObserver(Observer[Sampling]):
         if not _wants_births(prior):
             return NO_SITES
         lattice, settings = self._model.lattice, self._model.settings
-        tracks = lifecycle.update(prior, join(others, SITE), scan.step, lattice)
+        tracks = self._model.update(prior, join(others, SITE), scan.step)
         sensor = self._rates.rate, settings.sensor.noise_std**2, scan.clutter
         allowance = settings.births.candidates
-        return births.propose(
+        return _propose_births(
             tracks, scan.grid, scan.lag, sensor, scan.hot_spots, scan.step, lattice, allowance
         )
