@@ -11,6 +11,7 @@ from dep_ros.base.errors import InputError
 from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.decoding import DENSE_POINTS, cloud_of, decode, frame_name, seconds
+from dep_ros.sensing.latency import Latency
 from dep_ros.sensing.locator import Locator
 from dep_ros.sensing.sectors import Reading, Sectors
 from dep_ros.sensing.stages import SeenCloud, Stages
@@ -39,6 +40,7 @@ class SensorSource:
         self._pending: deque[Reading] = deque()
         self._sectors = Sectors()
         self._stages = self._new_stages()
+        self._latency = Latency()
         self._unstamped = False
         self._estimate_time = -math.inf
         self._newest_pose: float | None = None  # when a scan last had none
@@ -69,6 +71,8 @@ class SensorSource:
             self._health.drop("ray with no return" if grid else "invalid point", returns.invalid)
         header_stamp, frame = seconds(message.header.stamp), frame_name(message.header.frame_id)
         if (stamp := self._time_of(header_stamp, now)) is not None:
+            # It says nothing by itself, but tells which of two sensors is to blame for a quarrel.
+            self._health.disturbances += self._latency.has_jumped(now - stamp)
             self._pending += self._sectors.add(Reading(now, stamp, header_stamp, frame, returns))
         return self.poll(now)
 

@@ -29,8 +29,8 @@ _LOOKS_KEPT = 50
 class _Look(NamedTuple):
     step: int
     marks: Records
-    votes: Records
-    blame: Floats
+    votes: Records  # on all marks, and on the fast ones
+    blame: Floats  # likewise
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class Case:
     votes: Records  # a row a mark, a column a sensor
     present: Records  # the sensors whose word counts
     keenness: float  # the share of others' objects in its view that it usually sees
+    fast_only: bool  # it leaves out what is too slow to show a wrong clock, so can show no other
 
     @cached_property
     def counts(self) -> tuple[Records, Records]:
@@ -142,34 +143,44 @@ class Jury:
         )
         self._looks.append(_Look(step, marks, votes, blame))
 
-    def case(self, accused: int, present: Records) -> Case | None:
+    def suspects(self) -> Records:
+        """Which sensors are in enough doubt to be tried."""
+        return np.maximum(self.standings["doubt"], self.standings["clock_doubt"]) >= SUSPECT
+
+    def cases(self, accused: int, present: Records) -> list[Case]:
+        """Those that stand against a sensor: of all objects, and of the fast ones."""
+        return [case for fast in (False, True) if (case := self.case(accused, present, fast))]
+
+    def case(self, accused: int, present: Records, fast_only: bool) -> Case | None:
         """The case against a sensor, if it is at odds with those that are `present`."""
-        if self.standings["doubt"][accused] < SUSPECT:
+        if self.standings["clock_doubt" if fast_only else "doubt"][accused] < SUSPECT:
             return None
         since = self._cleared.get(accused, NEVER)
         looks = sorted((look for look in self._looks if look.step > since), key=attrgetter("step"))
         if not looks:
             return None
         # The quarrel began at the look from which its blame adds up to most.
-        count = 1 + int(np.cumsum([look.blame[accused] for look in reversed(looks)]).argmax())
-        case = self._case(accused, present, looks[-count:])
+        blames = [look.blame[int(fast_only), accused] for look in reversed(looks)]
+        case = self._case(accused, present, looks[-1 - np.cumsum(blames).argmax() :], fast_only)
         return case if len(case.opponents) else None
 
     def record(self, accused: int, present: Records) -> Case | None:
         """As a case, but of all the looks that are kept, and with or without a quarrel."""
         looks = sorted(self._looks, key=attrgetter("step"))
-        return self._case(accused, present, looks) if looks else None
+        return self._case(accused, present, looks, False) if looks else None
 
-    def _case(self, accused: int, present: Records, looks: list[_Look]) -> Case:
+    def _case(self, accused: int, present: Records, looks: list[_Look], fast_only: bool) -> Case:
         marks = join([look.marks for look in looks], MARK)
-        votes = np.concatenate([look.votes for look in looks]) * present
+        votes = np.concatenate([look.votes[int(fast_only)] for look in looks]) * present
         against = -votes[marks["sensor"] == accused].sum(axis=0)
         against = against - np.bincount(marks["sensor"], votes[:, accused], len(present)) * present
         steps = looks[-1].step - looks[0].step + 1
         hits, misses = (float(self.standings[key][accused]) for key in ("hits", "misses"))
         keenness = (hits + _KEEN * _KEEN_WEIGHT) / (hits + misses + _KEEN_WEIGHT)
         opponents = np.flatnonzero(against >= _OPPOSED)
-        return Case(accused, opponents, steps, len(looks), marks, votes, present, keenness)
+        return Case(
+            accused, opponents, steps, len(looks), marks, votes, present, keenness, fast_only
+        )
 
     def has_agreed(self, sensor: int) -> bool:
         """Whether others have ever borne it out."""
@@ -182,7 +193,8 @@ class Jury:
     def clear(self, sensor: int, step: int) -> None:
         """Drop all that is held against a sensor."""
         self._cleared[sensor] = step
-        self.standings["doubt"][sensor] = self.standings["trust"][sensor] = 0.0
+        for key in ("doubt", "clock_doubt", "trust"):
+            self.standings[key][sensor] = 0.0
 
     def _enrol(self, names: Iterable[str]) -> None:
         known = len(self.names)

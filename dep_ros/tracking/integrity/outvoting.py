@@ -10,7 +10,7 @@ from dep_ros.base.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.inference.records import Records
 from dep_ros.tracking.integrity import verdicts, wording
 from dep_ros.tracking.integrity.anchor import Anchor
-from dep_ros.tracking.integrity.jury import SUSPECT, Case, Jury
+from dep_ros.tracking.integrity.jury import Case, Jury
 from dep_ros.tracking.integrity.tally import NEVER
 from dep_ros.tracking.integrity.verdicts import Verdict
 from dep_ros.tracking.message import SiteBlock, SiteMessage
@@ -75,7 +75,7 @@ class Outvoting:
 
         Returns a verdict on this node's own sensor, if its side has to give way.
         """
-        jury, doubts = self._jury, self._jury.standings["doubt"]
+        jury = self._jury
         for name, earliest in list(self.out.items()):
             sensor = jury.number(name)
             if jury.standings["agreed"][sensor] >= earliest or self._anchor.holds(sensor, step):
@@ -85,7 +85,7 @@ class Outvoting:
         voters = self.voters(step)
         if np.count_nonzero(voters) < 3:
             return None
-        for sensor in np.flatnonzero(voters & (doubts >= SUSPECT)).tolist():
+        for sensor in np.flatnonzero(voters & jury.suspects()).tolist():
             is_due = step >= self._next_trial.get(sensor, NEVER)
             if sensor != me and is_due and self._attended[jury.names[sensor]] == step:
                 if (found := self._try(sensor, voters, step)) is None:
@@ -101,22 +101,22 @@ class Outvoting:
 
     def _try(self, sensor: int, voters: Records, step: int) -> tuple[Verdict, set[int]] | None:
         """The verdict and the side behind it, if this is the second in one quarrel."""
-        case = self._jury.case(sensor, voters)
-        if case is None:
+        if not (cases := self._jury.cases(sensor, voters)):
             return None
-        if (early := self._steps(_GRACE) - case.steps) > 0:
+        if (early := self._steps(_GRACE) - max(case.steps for case in cases)) > 0:
             self._next_trial[sensor], self._acquittals[sensor] = step + early, 0
             return None
-        verdict = self._judge(case, step)
-        side = case.side_of(verdict.witnesses if verdict else ())
-        if verdict is None or len(side) < 2 or case.has_ally_outside(side):
-            wait = min(_TRIAL_EVERY * 1.5 ** self._acquittals[sensor], _LONGEST_WAIT)
-            self._acquittals[sensor] = min(self._acquittals[sensor] + 1, 10)
-            self._next_trial[sensor] = step + self._steps(wait)
-            return None
-        first, self._convicted[sensor] = self._convicted.get(sensor, NEVER), step
-        self._next_trial[sensor] = step + self._steps(_TRIAL_EVERY)
-        return (verdict, side) if step - first <= case.steps else None
+        for case in cases:
+            verdict = self._judge(case, step)
+            side = case.side_of(verdict.witnesses if verdict else ())
+            if verdict is not None and len(side) > 1 and not case.has_ally_outside(side):
+                first, self._convicted[sensor] = self._convicted.get(sensor, NEVER), step
+                self._next_trial[sensor] = step + self._steps(_TRIAL_EVERY)
+                return (verdict, side) if step - first <= case.steps else None
+        wait = min(_TRIAL_EVERY * 1.5 ** self._acquittals[sensor], _LONGEST_WAIT)
+        self._acquittals[sensor] = min(self._acquittals[sensor] + 1, 10)
+        self._next_trial[sensor] = step + self._steps(wait)
+        return None
 
     def _ban(self, sensor: int, side: set[int], step: int) -> None:
         name = self._jury.names[sensor]
@@ -138,6 +138,7 @@ class Outvoting:
             verdicts.blinded(case, period)
             or verdicts.displaced(case, period, jury.slack)
             or verdicts.estranged(case, period)
+            or verdicts.teeming(case)
             or (verdicts.haunted(case, period) if is_stranger else None)
         )
 

@@ -12,6 +12,7 @@ from dep_ros.tracking.integrity.alignment import DELAYS, Aligner
 from dep_ros.tracking.integrity.marks import MARK, STILL, Move
 from dep_ros.tracking.integrity.pairings import BOTH, CLOCK, POSE, Free, spread_at
 from dep_ros.tracking.integrity.solo import Solo
+from dep_ros.tracking.integrity.tally import DELAY
 from dep_ros.tracking.scan import Scan
 
 _KEPT_SECONDS, _KEPT_STEPS = 20.0, (40, 400)
@@ -20,6 +21,7 @@ _RECENT_SECONDS, _RECENT_STEPS = 1.5, 6
 _LEAST_MARKS = 8
 _PROPOSALS = 20
 _AGREES = 0.8  # of the support of the best move, with no move at all
+_SHOWS = 3.0  # slacks by which a wrong clock must move an object, for that to show
 _CLEAR = 0.7  # of the best move's support, that no different answer may reach
 _SPELL = 2.0  # s for which a track's error lasts
 _LEAST_SPELLS, _LEAST_WAIT = 12, 0.45  # and the share of the kept seconds, before a correction
@@ -62,7 +64,11 @@ class Probation:
         """Whether, of late, a move does about as well as the best one."""
         aligner = self._aligner(self._recent)
         pairings = aligner.pairings(move.seconds)
-        if len(pairings.matches(move)[0]) < _LEAST_MARKS:
+        matched = pairings.matches(move)[0]
+        if move is STILL and abs(self._guess.seconds) > _LEAST_SECONDS:
+            # What stands still agrees with any clock.
+            matched = matched[np.abs(matched["velocity"]) * DELAY > _SHOWS * self._slack]
+        if len(matched) < _LEAST_MARKS:
             return False
         best = aligner.search([move.seconds], _PROPOSALS, [move, self._guess, *DELAYS], rivals=0)
         return pairings.support(move) >= _AGREES * best.support

@@ -29,6 +29,7 @@ _KEENEST, _CHANCE = 0.9, 2e-4  # so it takes at least four objects to call a sen
 _BLIND_STEPS, _BLIND_SECONDS = 6, 1.2  # for one that has only moved to start tracks of its own
 _MUTUAL = 0.4  # denied marks for each missed one; with fewer, it may only be going blind
 _FLOOD = 4.0  # contradicted marks a look
+_SWARM, _FLEETING = 30, 4.0  # denied tracks in a quarrel: in all, and for each that one look has
 
 
 class Cause(Enum):
@@ -62,6 +63,8 @@ def displaced(case: Case, period: float, slack: float) -> Verdict | None:
     if found.support < _BETTER * aligner.pairings().support(STILL):
         return None
     found, free = aligner.simplest(found)
+    if case.fast_only and free == POSE:
+        return None
     matched, partners = found.pairings.matches(found.move)
     if len(matched) < max(_LEAST_MARKS, _EXPLAINED * len(own)):
         return None
@@ -94,7 +97,7 @@ def frozen(case: Case, is_large: bool) -> Verdict | None:
 
 def blinded(case: Case, period: float, went_dark: bool = False) -> Verdict | None:
     """It misses more objects than its habits explain, and sees next to nothing itself."""
-    if case.steps < max(_BLIND_STEPS, _BLIND_SECONDS / period):
+    if case.fast_only or case.steps < max(_BLIND_STEPS, _BLIND_SECONDS / period):
         return None
     missed = case.misses()
     if missed < 1.5 * _LEAST_MARKS or np.count_nonzero(case.own) > 0.08 * missed:
@@ -112,7 +115,7 @@ def estranged(case: Case, period: float) -> Verdict | None:
     shared = np.count_nonzero(case.own & case.confirmed)
     if case.steps * period < _STRANGER_FOR or min(denied, missed) < _LEAST_MARKS:
         return None
-    if denied < _MUTUAL * case.misses():
+    if case.fast_only or denied < _MUTUAL * case.misses():
         return None
     if shared > 0.1 * (denied + missed) or case.tracks(case.denied | case.missed) < 3:
         return None
@@ -127,14 +130,26 @@ def flooded(case: Case) -> Verdict | None:
     return Verdict(Cause.CLUTTER, _deniers(case))
 
 
+def teeming(case: Case) -> Verdict | None:
+    """A flood, as others can tell it without the scans: a crowd that it alone sees would last."""
+    twice = _denied_twice(case)
+    if case.tracks(twice) < max(_FLEETING * np.count_nonzero(twice) / case.looks, _SWARM):
+        return None
+    return flooded(case)
+
+
 def haunted(case: Case, period: float) -> Verdict | None:
     """All that it reports is denied, by two sensors at once, and nothing is confirmed."""
-    twice = (case.votes[case.denied] == CONTRADICTS).sum(axis=1) >= 2
-    if case.steps * period < _ONE_TRACK_FOR or np.count_nonzero(twice) < 2 * _LEAST_MARKS:
+    twice = np.count_nonzero(_denied_twice(case))
+    if case.fast_only or case.steps * period < _ONE_TRACK_FOR or twice < 2 * _LEAST_MARKS:
         return None
     if (case.votes[:, case.accused] == CONFIRMS).any() or (case.own & case.confirmed).any():
         return None
     return Verdict(Cause.PHANTOMS, _deniers(case))
+
+
+def _denied_twice(case: Case) -> Records:
+    return np.asarray(case.denied & ((case.votes == CONTRADICTS).sum(axis=1) >= 2))
 
 
 def _sensors_of(marks: Records) -> tuple[int, ...]:

@@ -120,15 +120,17 @@ class Watch:
             self._jury.doubt = 0.0
 
     def _try_self(self, step: int) -> None:
-        symptoms, period = self._symptoms, self._settings.period
-        if step < self._next_trial and not (symptoms.is_frozen or symptoms.is_surging):
+        if step < self._next_trial and not (self._symptoms.is_frozen or self._symptoms.is_surging):
             return
-        present = self._outvoting.voters(step)
-        if (case := self._jury.case(self._me, present)) is None:
-            return
-        # The longer a quarrel has gone with no verdict, the less often it is worth the time.
-        self._next_trial = step + max(self._stride, case.steps // 5)
-        verdict = None
+        if cases := self._jury.cases(self._me, self._outvoting.voters(step)):
+            # The longer a quarrel has gone with no verdict, the less often it is worth the time.
+            self._next_trial = step + max(self._stride, min(case.steps for case in cases) // 5)
+        for case in cases:
+            if self._silence is None:
+                self._try_on(case, step)
+
+    def _try_on(self, case: Case, step: int) -> None:
+        symptoms, period, verdict = self._symptoms, self._settings.period, None
         if symptoms.is_frozen:
             verdict = verdicts.frozen(case, symptoms.is_large)
         elif symptoms.is_surging and symptoms.is_widespread():
@@ -143,14 +145,14 @@ class Watch:
                 if not self._anchor.holds(self._me, step):
                     self._fall_silent(verdict, step)
             elif not case.has_ally_outside(side):
-                self._break_tie(case, present, verdict, step)
+                self._break_tie(case, verdict, step)
 
-    def _break_tie(self, case: Case, present: Records, verdict: Verdict | None, step: int) -> None:
+    def _break_tie(self, case: Case, verdict: Verdict | None, step: int) -> None:
         """One against one: the sensor that was disturbed gives way, or else the later in `nodes`.
 
         So the first sensor holds the frame, and the network as a whole can't drift.
         """
-        jury, period = self._jury, self._settings.period
+        jury, period, present = self._jury, self._settings.period, case.present
         rival = min(case.opponents.tolist(), key=jury.seniority)
         disturbed = (step - self._disturbed) * period < _DISTURBED_FOR
         is_junior = jury.seniority(rival) < jury.seniority(self._me)
@@ -158,7 +160,8 @@ class Watch:
         if not (disturbed or (is_junior and waited)):
             return
         if len(case.opponents) > 1:
-            duel = jury.case(self._me, np.isin(np.arange(len(present)), (rival, self._me)))
+            pair = np.isin(np.arange(len(present)), (rival, self._me))
+            duel = jury.case(self._me, pair, case.fast_only)
             verdict = verdicts.displaced(duel, period, jury.slack) if duel else None
         if verdict is not None and verdict.move is not None:
             name = None if disturbed else jury.names[rival]
