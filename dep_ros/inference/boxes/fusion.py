@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from dep_ros.base.limits import MAX_TRACKS
 from dep_ros.inference.boxes.classes import UNBOUNDED, classify, narrow
 from dep_ros.inference.boxes.records import (
     BOX,
@@ -21,6 +20,7 @@ from dep_ros.inference.boxes.records import (
 from dep_ros.inference.boxes.state import (
     DORMANT,
     QUARTER,
+    YOUNG_FOR,
     is_round,
     is_young,
     measure,
@@ -32,15 +32,8 @@ from dep_ros.inference.boxes.state import (
     wrapped,
 )
 from dep_ros.inference.jit import helper, kernel
-from dep_ros.inference.records import (
-    FIRST_BORN_ID,
-    Floats,
-    Indices,
-    Record,
-    Records,
-    find,
-    place_of,
-)
+from dep_ros.inference.records import FIRST_BORN_ID, Floats, Indices, Record, Records, find
+from dep_ros.inference.roster import enrol, with_room
 
 _BIRTH_SPEED_STD = 5.0  # m/s an axis
 _EDGE_STD = 0.04  # m: range noise, and how far a real body is from a box
@@ -50,6 +43,7 @@ _ALIGNED = 0.3  # rad from the track's sides, within which a site's edges are th
 _MOVING = 0.3  # m/s
 _REFUTED = -1.0  # log odds; returns that other sensors contradict by more are no sighting
 _CLASH = 0.2  # m by which free space may fall short of a return before it is disbelieved
+_CREEP = 0.2  # m/s at which a size grows on the word of several scans together
 _ELSEWHERE = 8.0  # m outside its track, past which a site is about some other node's version of it
 
 
@@ -91,7 +85,8 @@ def update(
             track["sightings"] += sightings
         doubt = gather(tracks, k, sites, first[k], following, bounds)
         _steady(track, bounds, work)
-        _bound_size(track, sites, first[k], following, bounds, doubt, period)
+        is_unknown = track["kind"] == len(table) - 1
+        _bound_size(track, sites, first[k], following, bounds, doubt, period, is_unknown)
         blur = track["covariance"][VX, VX] + track["covariance"][VY, VY]
         sure_speed = speed_of(track) - 2.0 * math.sqrt(blur)
         track["fastest"] += 0.3 * max(sure_speed - track["fastest"], 0.0)
@@ -106,25 +101,16 @@ def _with_candidates(
     prior: Records, sites: Records, step: int, born: tuple[int, float], unknown: int
 ) -> Records:
     """The prior, with a track at the first site that names each of this step's ids."""
-    named = 0
-    for site in sites:
-        named += site["id"] // FIRST_BORN_ID == born[0]
-    tracks, count = np.zeros(len(prior) + min(named, MAX_TRACKS), BOX), len(prior)
-    for k in range(count):
-        tracks[k] = prior[k]
-    blank = np.zeros(1, BOX)
+    tracks, count = with_room(prior, sites, born[0]), len(prior)
     for site in sites:
         new = site["id"] // FIRST_BORN_ID == born[0] and site["points"] > 0
-        if not new or count == len(tracks) or find(tracks[:count], site["id"]) >= 0:
+        place = enrol(tracks, count, site["id"]) if new else -1
+        if place < 0:
             continue
-        place = place_of(tracks[:count], site["id"])
-        for k in range(count, place, -1):
-            tracks[k] = tracks[k - 1]
         count += 1
-        tracks[place] = blank[0]
         track, inner = tracks[place], site["inner"]
         m, p = track["mean"], track["covariance"]
-        track["id"], track["log_odds"], track["kind"] = site["id"], born[1], unknown
+        track["log_odds"], track["kind"] = born[1], unknown
         track["born"] = track["seen"] = step
         c, s = math.cos(site["axis"]), math.sin(site["axis"])
         u, v = 0.5 * (inner[0] - inner[2]), 0.5 * (inner[1] - inner[3])
@@ -308,10 +294,16 @@ def _bound_size(
     bounds: Floats,
     blur: float,
     period: float,
+    is_unknown: bool,
 ) -> None:
-    """Narrow the size by all of a step's sites: one may have the front, and another the rear."""
+    """Narrow the size by all of a step's sites: one may have the front, and another the rear.
+
+    But a wrong pose or clock stretches a box in just that way, and in a queue nothing would shrink
+    it again. So one that has settled on a class grows quickly only to what a single scan shows.
+    """
     m, p = track["mean"], track["covariance"]
     top, has_edges = 0.0, bounds[0, 0] > -np.inf
+    longest = widest = 0.0
     while j >= 0:
         site, j = sites[j], following[j]
         if site["points"] == 0:
@@ -320,6 +312,10 @@ def _bound_size(
         _vote(track, site)
         inner, outer, skew = site["inner"], site["outer"], _skew(track, site)
         quarters = round(skew / QUARTER)
+        if abs(wrapped(skew, QUARTER)) < _ALIGNED or site["centre_std"][0] < np.inf:
+            own = quarters & 1
+            longest = max(longest, inner[own] + inner[own + 2])
+            widest = max(widest, inner[1 - own] + inner[3 - own])
         if site["centre_std"][0] < np.inf:
             # With no heading, it is a round thing, whose one width serves from every side.
             quarters = quarters if site["turn_std"] < np.inf else 0
@@ -335,6 +331,8 @@ def _bound_size(
     astray = 20.0 * max(math.sqrt(p[HEADING, HEADING]) - 0.03, 0.0) * has_edges
     for axis in range(2):
         low, high = bounds[0, axis] + bounds[0, axis + 2], bounds[1, axis] + bounds[1, axis + 2]
+        if has_edges and age > YOUNG_FOR and not is_unknown:
+            low = min(low, max(widest if axis else longest, track["least"][axis] + _CREEP * period))
         if low > -np.inf:
             narrow(
                 track,

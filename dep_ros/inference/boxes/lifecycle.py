@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from dep_ros.base.limits import MAX_TRACKS
 from dep_ros.inference.boxes.records import HEADING, LENGTH, STATES, VX, VY, WIDTH, X, Y
 from dep_ros.inference.boxes.state import (
     DORMANT,
@@ -23,6 +22,7 @@ from dep_ros.inference.boxes.state import (
 from dep_ros.inference.gaussian import probability
 from dep_ros.inference.jit import helper, kernel
 from dep_ros.inference.records import Floats, Indices, Record, Records, find, place_of
+from dep_ros.inference.roster import survivors
 
 _END_BELOW = -4.5  # log odds
 # Seconds unseen after which a track is not shown; and after which a young one ends.
@@ -68,13 +68,7 @@ def cull(
                 older, younger = (other, k) if a["born"] <= b["born"] else (k, other)
                 _merge(tracks, older, younger, period)
                 alive[younger] = False
-
-    count = 0
-    for k in range(len(tracks)):
-        if alive[k] and count < MAX_TRACKS:
-            tracks[count] = tracks[k]
-            count += 1
-    return tracks[:count]
+    return survivors(tracks, alive)
 
 
 @kernel

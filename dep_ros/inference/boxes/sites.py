@@ -16,11 +16,6 @@ _MOST_EVIDENCE = 50.0
 _LEAST_STD = 1e-3
 
 
-def epoch_of(step: int) -> int:
-    """The part of a new track's id that tells its step."""
-    return 1 + step % (MAX_TRACK_ID // FIRST_BORN_ID)
-
-
 @kernel
 def publish(
     sites: Records,

@@ -14,6 +14,7 @@ from dep_ros.inference.boxes.motion import predict
 from dep_ros.inference.boxes.records import BOX_SITE, NO_BOXES
 from dep_ros.inference.jit import pinned
 from dep_ros.inference.records import Floats, Records
+from dep_ros.inference.roster import epoch_of
 from dep_ros.tracking.boxes.table import ClassTable, Labels
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.message import Annex, SiteMessage
@@ -47,7 +48,7 @@ class BoxesModel(Model):
         return _predict(tracks, self._table, self._period, self._survival)
 
     def update(self, prior: Records, sites: Records, step: int) -> Records:
-        epoch = box_sites.epoch_of(step)
+        epoch = epoch_of(step)
         tracks = _update(prior, sites, step, (epoch, _BIRTH_LOG_ODDS), self._table, self._period)
         return _part_pairs(tracks, self._table, step, (epoch, self.cell_size))
 

@@ -7,9 +7,10 @@ from dep_ros.base.health import Health
 from dep_ros.inference.boxes.expectation import expect
 from dep_ros.inference.boxes.origins import assign, members
 from dep_ros.inference.boxes.outline import outline
-from dep_ros.inference.boxes.sites import epoch_of, publish
+from dep_ros.inference.boxes.sites import publish
 from dep_ros.inference.jit import pinned
 from dep_ros.inference.records import Records
+from dep_ros.inference.roster import epoch_of
 from dep_ros.tracking.boxes.model import BoxesModel
 from dep_ros.tracking.observer import Observation, Observer
 from dep_ros.tracking.scan import Scan

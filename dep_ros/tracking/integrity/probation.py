@@ -41,6 +41,7 @@ class Probation:
 
     def __init__(self, settings: NodeSettings, slack: float, guess: Move | None) -> None:
         self._settings, self._slack, self._guess = settings, slack, guess or STILL
+        self._doubts_clock = self._guess.seconds != 0.0
         self._solo = Solo(settings)
         steps = int(np.clip(_KEPT_SECONDS / settings.period, *_KEPT_STEPS))
         self._own: deque[Records] = deque(maxlen=steps)
@@ -65,7 +66,7 @@ class Probation:
         aligner = self._aligner(self._recent)
         pairings = aligner.pairings(move.seconds)
         matched = pairings.matches(move)[0]
-        if move is STILL and abs(self._guess.seconds) > _LEAST_SECONDS:
+        if move is STILL and self._doubts_clock:
             # What stands still agrees with any clock.
             matched = matched[np.abs(matched["velocity"]) * DELAY > _SHOWS * self._slack]
         if len(matched) < _LEAST_MARKS:
@@ -95,6 +96,7 @@ class Probation:
         else:
             free = BOTH
         self._guess = found.move
+        self._doubts_clock |= free[3]
         return Finding(found.move, free, is_precise and self.agrees(found.move))
 
     def _is_precise(self, error: float, matched: Records) -> bool:
