@@ -26,6 +26,8 @@ from dep_ros.sensing.watch import Watch
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Coverage, Scan
 
+_DRY = 0.03  # share of a laser's beams that edges and chair legs may make strays of
+
 # The stamp, the points (3, N), the pose, and whether the points are in the shared frame already.
 SeenCloud = tuple[float, NDArray[np.floating[Any]], Matrix | None, bool]
 
@@ -110,7 +112,7 @@ class Stages:
         if self._sensor.remove_background:
             beams = without_strays(beams)
             if beams.strays is not None:
-                self._watch.strays(stamp, float(beams.strays.mean()))
+                self._watch.strays(stamp, float(beams.strays.mean()), _DRY)
         return self._planar_scan(stamp, *project_beams(beams, self._sensor, start, end), start)
 
     def _report_scan(
@@ -130,7 +132,9 @@ class Stages:
         self._dense = self._dense or self._solid
         if self._dense or (self._boxes and sensor.remove_background):
             x, y, _ = cloud.xyz[:, :: cloud.xyz.shape[1] // 64 + 1]
-            self._watch.returns(stamp, np.hypot(x - x[:1], y - y[:1]) if placed else np.hypot(x, y))
+            ranges = np.hypot(x - x[:1], y - y[:1]) if placed else np.hypot(x, y)
+            if not self._watch.returns(stamp, ranges) and self._solid and sensor.remove_background:
+                cloud = Cloud(cloud.xyz[:, :0], 0)  # or its cover would be tracked
         if self._solid:
             self.last_cloud = stamp, cloud.xyz, pose, placed
         if pose is None and self._dense and self._boxes:

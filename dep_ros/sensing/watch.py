@@ -35,11 +35,12 @@ class Watch:
         self._health, self._topic = health, sensor.topic
         self._unit = max(sensor.noise_std, 1.0)  # who tracks ships may see far
         self._last_return = self._last_clear = self._last_ground = math.inf
-        self._last_dry, self._usual_strays = math.inf, 1.0
+        self._last_dry: float | None = None
+        self._usual_strays = 0.0
         self._last_knock, self._knocks = -math.inf, 0
 
-    def returns(self, stamp: float, ranges: NDArray[np.floating[Any]]) -> None:
-        """Take a sample of a lidar's or a laser's ranges."""
+    def returns(self, stamp: float, ranges: NDArray[np.floating[Any]]) -> bool:
+        """Take a sample of a lidar's or a laser's ranges, and say whether any is usable."""
         longest = ranges.max(initial=0)
         self._last_return = stamp if longest > _COVER else min(self._last_return, stamp)
         if stamp - self._last_return > _BLIND:
@@ -51,9 +52,12 @@ class Watch:
             )
         if longest > _FARTHEST * self._unit and (fault := implausible_scale(ranges)):
             self._health.warn("implausible scale", f"{self._topic}: {fault}.")
+        return bool(longest > _COVER)
 
-    def strays(self, stamp: float, share: float) -> None:
-        """Take the share of a scan's returns that were on no surface."""
+    def strays(self, stamp: float, share: float, dry: float) -> None:
+        """Take the share of a scan's returns that were on no surface, and the most when `dry`."""
+        if self._last_dry is None:
+            self._last_dry, self._usual_strays = stamp, dry
         if share < self._usual_strays + _RAIN:
             self._last_dry = stamp
             self._usual_strays = min(self._usual_strays + _USUAL_RISE, share)

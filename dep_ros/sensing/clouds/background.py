@@ -24,6 +24,8 @@ _STILL_MEMORY = 60.0  # s for which a voxel with no return is kept
 _LOOK_EVERY = 0.2  # s
 _NO_HEIRS = np.empty((0, 2), np.int32)
 _TIDY_EVERY = 8.0  # s
+_FIRST_SCANS = 4  # in which nothing is fixed yet, so that every thin thing is a stray
+_WET = 0.02  # share of stray returns; a street with trees gives half as many
 
 
 class CloudBackground:
@@ -33,7 +35,8 @@ class CloudBackground:
         self.views = Views(width)
         self.is_contradicted = False  # by the last scan
         self.bodies: Rows = np.empty(0, np.int32)  # a number for that of each ray last given
-        self.strays = 0  # of the last scan
+        self.strays = 0.0  # the share of the last scan's returns
+        self._is_wet = False
         self._size = size
         self._voxels = np.zeros(0, VOXEL)
         self._grid = np.full(GRID, -1, np.int32)
@@ -93,6 +96,7 @@ class CloudBackground:
             views.nearest,
             views.ray_area,
             now,
+            self._is_wet,
         )
         swaying = settle_returners(voxels, self._occupied, footprints, now)
         if len(heirs) or now.scan == 1:  # so that the first scan compiles every kernel
@@ -100,7 +104,10 @@ class CloudBackground:
         shown = show(voxels, grid, self._count, hits, footprints, swaying, views.ray_area, now)
         bodies = shown.take(rows) * solid
         kept = bodies.nonzero()[0]
-        self.bodies, self.strays = bodies.take(kept), len(solid) - int(np.count_nonzero(solid))
+        self.bodies = bodies.take(kept)
+        self.strays = (len(solid) - int(np.count_nonzero(solid))) / max(len(rays.ranges), 1)
+        # The stricter test finds more strays, and must not keep itself going.
+        self._is_wet = self.strays > _WET * (1.5 if self._is_wet else 1.0) and now.scan > _FIRST_SCANS
         return chosen.take(kept)
 
     def _advance(self, stamp: float, moved: bool) -> Moment:

@@ -28,6 +28,7 @@ _COARSE = 2.5  # voxels, for `noise_std`
 _TALLEST = 24  # voxels' widths above the ground; higher returns are eaves and treetops
 _FINE_POINTS = 10_000  # a cloud with as many fills bins of half a degree, and not of one
 _EARLY_FITS, _REFIT_EVERY = (2, 5, 10), 20  # the scans of a still sensor that refit the ground
+_DRY = 0.008  # share of stray returns that a street with trees gives
 _LOST_GROUND = 0.8  # of the last scan's returns from the ground; with fewer, it may have tilted
 
 
@@ -147,7 +148,7 @@ class CloudFrontEnd:
             stamp, rays, chosen, place, footprints, moved=alignment.moved, calm=alignment.is_calm
         )
         if not self._background.is_contradicted:
-            self._watch.strays(stamp, self._background.strays / max(len(rays.ranges), 1))
+            self._watch.strays(stamp, self._background.strays, _DRY)
             return moving, self._background.views.swept
         self._watch.mismatch(stamp)
         self._background, self._ground, self._scans_at_rest = None, Ground(), 0

@@ -26,14 +26,18 @@ def count_solid(
     nearest: Singles,
     ray_area: float,
     now: Moment,
+    is_wet: bool,
 ) -> NDArray[np.bool_]:
-    """Which of the chosen returns are on surfaces. Each counts towards its voxel's `returns`."""
+    """Which of the chosen returns are on surfaces. Each counts towards its voxel's `returns`.
+
+    While the air `is_wet`, drops keep each other company by chance, so one companion is too few.
+    """
     solid = np.ones(len(chosen), np.bool_)
     for n in range(len(chosen)):
         at, voxel = chosen[n], voxels[voxel_rows[n]]
         if not is_fixed(voxel, now):
             distance = ranges[at]
-            needed = 2 if distance * distance * ray_area < _SMALLEST_PATCH else 1
+            needed = 2 if is_wet or distance * distance * ray_area < _SMALLEST_PATCH else 1
             depth = now.size / 2 + _DEPTH_A_METRE * distance
             solid[n] = _is_solid(nearest, int(columns[at]), int(rows[at]), distance, depth, needed)
         voxel["returns"] += solid[n]

@@ -2,11 +2,11 @@
 any sensor, its own included."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,12 @@ _OPPOSED = 2  # contradictions over confirmations, at which another sensor is it
 _FIRMLY, _FAIRLY = 2.5, 1.5
 _KEEN, _KEEN_WEIGHT = 0.9, 20.0  # before any is measured; and how many objects that is worth
 _LOOKS_KEPT = 50
+
+
+@cache
+def _tally_for(_site_type: np.dtype[Any]) -> Callable[..., tuple[Records, Records, Floats, float]]:
+    """Each model's records need an entry point of their own."""
+    return pinned(tally)
 
 
 class _Look(NamedTuple):
@@ -111,7 +117,7 @@ class Jury:
         self.slack = SLACK * settings.sensor.noise_std
         self.names: list[str] = []
         self.doubt = 0.0  # the greatest of any sensor that scanned in the last look
-        self._model, self._tally = model, pinned(tally)
+        self._model, self._tally = model, _tally_for(model.site_type)
         self._numbers: dict[str, int] = {}
         self.standings = np.zeros(0, STANDING)
         self._looks: deque[_Look] = deque(maxlen=_LOOKS_KEPT)
@@ -145,7 +151,8 @@ class Jury:
 
     def suspects(self) -> Records:
         """Which sensors are in enough doubt to be tried."""
-        return np.maximum(self.standings["doubt"], self.standings["clock_doubt"]) >= SUSPECT
+        doubts = np.maximum(self.standings["doubt"], self.standings["clock_doubt"])
+        return np.asarray(doubts >= SUSPECT)
 
     def cases(self, accused: int, present: Records) -> list[Case]:
         """Those that stand against a sensor: of all objects, and of the fast ones."""
