@@ -27,6 +27,7 @@ from dep_ros.inference.boxes.state import (
     project,
     reshape,
     speed_of,
+    spread_along,
     truncated,
     variance_along,
     wrapped,
@@ -36,6 +37,8 @@ from dep_ros.inference.records import FIRST_BORN_ID, Floats, Indices, Record, Re
 from dep_ros.inference.roster import enrol, with_room
 
 _BIRTH_SPEED_STD = 5.0  # m/s an axis
+# A detector's box may be on a motorway: more m/s along it, a metre of its length, and the most.
+_SPEED_A_LENGTH, _MOST_SPEED_STD = 2.5, 12.0
 _EDGE_STD = 0.04  # m: range noise, and how far a real body is from a box
 _TIGHT = 0.9  # m; a wider interval, applied at every scan, would drag the box to its middle
 _TRUST = 2.5  # deviations
@@ -123,6 +126,8 @@ def _with_candidates(
             p[velocity, velocity] = _BIRTH_SPEED_STD**2
             p[position, velocity] = p[velocity, position] = site["lag"] * _BIRTH_SPEED_STD**2
             p[position, position] += (site["lag"] * _BIRTH_SPEED_STD) ** 2
+        if site["centre_std"][0] < np.inf and site["turn_std"] < np.inf:
+            spread_along(p, VX, c, s, min(_SPEED_A_LENGTH * m[LENGTH], _MOST_SPEED_STD) ** 2)
         for axis in range(3):
             track["most"][axis] = UNBOUNDED
     return tracks[:count]

@@ -50,7 +50,9 @@ def cull(
         track = tracks[k]
         unseen = step - track["seen"]
         overdue = unseen > 2 * _pace(track) and unseen * period > _YOUNG_ENDS_AFTER
-        lost = overdue and (is_young(track, period) or deviation_of(track) > _ENDED_PAST)
+        # A detector's sure word is enough, however briefly the object was in view.
+        untried = is_young(track, period) and not (track["label"] and track["log_odds"] > 0.0)
+        lost = overdue and (untried or deviation_of(track) > _ENDED_PAST)
         lost |= overdue and track["log_odds"] < DORMANT + 0.5 and unseen * period > _DORMANT_FOR
         alive[k] = (
             track["log_odds"] > _END_BELOW
