@@ -34,7 +34,8 @@ def scan_of(sweep: Sweep) -> Scan:
     x, y = (height * slope + (sweep.coverage.origin or (0.0, 0.0))).tolist()
     points = np.empty((len(cells), 2))
     points[:, 0], points[:, 1] = cells["x"] + x, cells["y"] + y
-    return Scan(sweep.stamp, points, sweep.coverage, view=View((x, y), 0.0, cells, rays))
+    view = View((x, y), 0.0, cells, rays, sweep.strays)
+    return Scan(sweep.stamp, points, sweep.coverage, view=view)
 
 
 def _open_beams(coverage: Coverage) -> NDArray[np.float32]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.cells import Points, thin
-from dep_ros.sensing.clouds.front_end import CloudFrontEnd
 from dep_ros.sensing.clouds.skew import straighten
 from dep_ros.sensing.decoding import Beams, Cloud, is_dense
 from dep_ros.sensing.detections import ReportReader, Reports
 from dep_ros.sensing.locator import Locator
 from dep_ros.sensing.movers import Movers
-from dep_ros.sensing.planar import PlanarFrontEnd
 from dep_ros.sensing.poses import Matrix
 from dep_ros.sensing.projection import cloud_coverage, project_beams, project_cloud
 from dep_ros.sensing.sectors import Reading
@@ -25,6 +23,10 @@ from dep_ros.sensing.sweep import Sweep, planar_sweep
 from dep_ros.sensing.watch import Watch
 from dep_ros.tracking.estimate import Estimate
 from dep_ros.tracking.scan import Coverage, Scan
+
+if TYPE_CHECKING:  # a radar or a detector needs neither, and starts sooner without them
+    from dep_ros.sensing.clouds.front_end import CloudFrontEnd
+    from dep_ros.sensing.planar import PlanarFrontEnd
 
 _DRY = 0.03  # share of a laser's beams that edges and chair legs may make strays of
 
@@ -48,11 +50,15 @@ class Stages:
         self._sample = b""  # of the last returns, to know a driver that repeats them
 
     @cached_property
-    def _planar(self) -> PlanarFrontEnd:
+    def _planar(self) -> "PlanarFrontEnd":
+        from dep_ros.sensing.planar import PlanarFrontEnd
+
         return PlanarFrontEnd(self._sensor, self._watch, self._movers)
 
     @cached_property
-    def _clouds(self) -> CloudFrontEnd:
+    def _clouds(self) -> "CloudFrontEnd":
+        from dep_ros.sensing.clouds.front_end import CloudFrontEnd
+
         return CloudFrontEnd(self._sensor, self._watch, self._movers)
 
     def observe(self, estimate: Estimate) -> None:

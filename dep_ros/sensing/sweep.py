@@ -19,6 +19,7 @@ class Sweep:
     heights: NDArray[np.float32] | None  # (N,), above the ground there; None for a planar laser
     sensor_height: float = 0.0  # above the ground
     slope: tuple[float, float] = (0.0, 0.0)  # the ground's mean rise along x and y
+    strays: float = 0.0  # the share of the returns that were on no surface
 
 
 def planar_sweep(

@@ -127,3 +127,4 @@ class View(NamedTuple):
     yaw: float
     cells: Records  # CELL
     rays: Rays
+    strays: float = 0.0  # the share of its returns that were on no surface, as raindrops are

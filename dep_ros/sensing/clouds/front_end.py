@@ -92,7 +92,8 @@ class CloudFrontEnd:
             coverage, rays.offsets[:2].take(chosen, 1).T + pose[:2, 3]
         )
         rise_x, rise_y, below = self._ground.plane.tolist()
-        return Sweep(stamp, coverage, rays.offsets, foreground, heights, -below, (rise_x, rise_y))
+        slope, strays = (rise_x, rise_y), self._background.strays if self._background else 0.0
+        return Sweep(stamp, coverage, rays.offsets, foreground, heights, -below, slope, strays)
 
     def blobs(self, sweep: Sweep) -> Points:
         """The last sweep's foreground on the plane, for a model whose objects are round."""

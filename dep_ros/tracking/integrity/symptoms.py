@@ -12,6 +12,7 @@ _NOISY_AFTER = 50  # scans
 _SURGE, _SURGE_POINTS = 4.0, 20  # times the usual count of points, and this many more
 _MEMORY = 0.98  # of the usual count, from scan to scan
 _SURGE_SECONDS = 5.0  # after which a surge that has done no harm is usual
+_DOWNPOUR = 0.13  # share of stray returns, past which some get through a lidar's front end
 _BRIGHT = 6  # points
 _CALM_AFTER = 5  # scans
 _CELL, _WIDESPREAD = 10.0, 30  # noise deviations; and more such cells than any one object fills
@@ -26,7 +27,7 @@ class Symptoms:
         self.usual_points: float | None = None
         self.scan: Scan | None = None  # the latest
         self._sensor = sensor
-        self._calm = _CALM_AFTER  # scans since the last surge
+        self._calm = self._dry = _CALM_AFTER  # scans since the last surge, and the last downpour
 
     @property
     def is_frozen(self) -> bool:
@@ -34,7 +35,11 @@ class Symptoms:
 
     @property
     def is_surging(self) -> bool:
-        return self._calm < _CALM_AFTER
+        return self._calm < _CALM_AFTER or self.is_drenched
+
+    @property
+    def is_drenched(self) -> bool:
+        return self._dry < _CALM_AFTER
 
     @property
     def is_large(self) -> bool:
@@ -61,6 +66,7 @@ class Symptoms:
             self._fresh = 0 if self.repeats else self._fresh + (count > 0)
             self.was_noisy = self.was_noisy or self._fresh >= _NOISY_AFTER
             self.repeats = 0
+        self._dry = 0 if scan.view and scan.view.strays > _DOWNPOUR else self._dry + 1
         if (usual := self.usual_points) is None:
             density, self._surge_began = self._sensor.clutter_density, scan.stamp
             usual = count if density is None else min(count, density * area_of(scan.coverage))

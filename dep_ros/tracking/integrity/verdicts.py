@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dep_ros.inference.records import Records
+from dep_ros.inference.records import Floats, Records
 from dep_ros.tracking.integrity.alignment import DELAYS, Aligner
 from dep_ros.tracking.integrity.jury import Case
 from dep_ros.tracking.integrity.marks import STILL, Move
@@ -29,6 +29,8 @@ _KEENEST, _CHANCE = 0.9, 2e-4  # so it takes at least four objects to call a sen
 _BLIND_STEPS, _BLIND_SECONDS = 6, 1.2  # for one that has only moved to start tracks of its own
 _MUTUAL = 0.4  # denied marks for each missed one; with fewer, it may only be going blind
 _FLOOD = 4.0  # contradicted marks a look
+_LITTER = 2.0  # times as many tracks as its witnesses start
+_SPARE = 0.25  # the share of its marks that no other sensor has in view
 _SWARM, _FLEETING = 30, 4.0  # denied tracks in a quarrel: in all, and for each that one look has
 
 
@@ -128,6 +130,21 @@ def flooded(case: Case) -> Verdict | None:
     if denied < max(_FLOOD * case.looks, 4 * missed):
         return None
     return Verdict(Cause.CLUTTER, _deniers(case))
+
+
+def drenched(record: Case, births: Floats) -> Verdict | None:
+    """Others see most of what it sees, and start far fewer tracks. `births` are each one's a scan.
+
+    So it can be spared, and they are not in the same downpour.
+    """
+    shared = record.own & record.confirmed
+    witnesses = np.flatnonzero((record.votes[shared] == CONFIRMS).sum(axis=0) >= _WITNESS_MARKS)
+    if not len(witnesses) or births[record.accused] < _LITTER * (births[witnesses].max() + 1):
+        return None
+    alone = record.own & ~record.votes.any(axis=1)
+    if np.count_nonzero(alone) > _SPARE * np.count_nonzero(record.own):
+        return None
+    return Verdict(Cause.CLUTTER, tuple(witnesses.tolist()))
 
 
 def teeming(case: Case) -> Verdict | None:

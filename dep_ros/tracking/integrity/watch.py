@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dep_ros.base.health import Health
-from dep_ros.inference.records import Records
+from dep_ros.inference.records import FIRST_BORN_ID, Records
+from dep_ros.inference.roster import epoch_of
 from dep_ros.tracking.history import History
 from dep_ros.tracking.integrity import verdicts, wording
 from dep_ros.tracking.integrity.anchor import Anchor
@@ -107,6 +108,8 @@ class Watch:
                 self._fall_silent(verdict, step, self._jury.names[verdict.witnesses[0]])
             elif self._silence is None:
                 self._try_self(step)
+        if self._silence is None and self._symptoms.is_drenched:
+            self._try_in_rain(history, step)
         if self._silence is None and self._symptoms.repeats:
             self._warn_if_frozen()
 
@@ -146,6 +149,21 @@ class Watch:
                     self._fall_silent(verdict, step)
             elif not case.has_ally_outside(side):
                 self._break_tie(case, verdict, step)
+
+    def _try_in_rain(self, history: History, step: int) -> None:
+        """Drops seldom last as tracks, so nobody denies them; but they stretch the real ones."""
+        jury = self._jury
+        if (record := jury.record(self._me, self._outvoting.voters(step))) is None:
+            return
+        births, scans = np.zeros((2, len(jury.names)))
+        for number in range(history.oldest, step + 1):
+            for block in history[number].blocks.values():
+                if block.sensor in jury.names:
+                    named = block.sites["id"] // FIRST_BORN_ID == epoch_of(number)
+                    births[jury.number(block.sensor)] += np.count_nonzero(named)
+                    scans[jury.number(block.sensor)] += 1
+        if verdict := verdicts.drenched(record, births / np.maximum(scans, 1)):
+            self._fall_silent(verdict, step)
 
     def _break_tie(self, case: Case, verdict: Verdict | None, step: int) -> None:
         """One against one: the sensor that was disturbed gives way, or else the later in `nodes`.
