@@ -107,7 +107,8 @@ class CloudBackground:
         self.bodies = bodies.take(kept)
         self.strays = (len(solid) - int(np.count_nonzero(solid))) / max(len(rays.ranges), 1)
         # The stricter test finds more strays, and must not keep itself going.
-        self._is_wet = self.strays > _WET * (1.5 if self._is_wet else 1.0) and now.scan > _FIRST_SCANS
+        wet_above = _WET * (1.5 if self._is_wet else 1.0)
+        self._is_wet = self.strays > wet_above and now.scan > _FIRST_SCANS
         return chosen.take(kept)
 
     def _advance(self, stamp: float, moved: bool) -> Moment:

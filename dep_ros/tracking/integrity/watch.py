@@ -139,7 +139,8 @@ class Watch:
         elif symptoms.is_surging and symptoms.is_widespread():
             verdict = verdicts.flooded(case)
         if verdict := verdict or verdicts.blinded(case, period, symptoms.went_dark):
-            self._fall_silent(verdict, step)
+            # A downpour blinds a lidar too.
+            self._fall_silent(Verdict(Cause.CLUTTER, ()) if symptoms.is_drenched else verdict, step)
         elif not case.has_ally_outside(case.side_of(case.opponents.tolist())):
             verdict = verdicts.displaced(case, period, self._jury.slack)
             verdict = verdict or verdicts.estranged(case, period)
