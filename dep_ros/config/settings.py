@@ -124,7 +124,9 @@ class SharedSettings(Settings):
         description="What an object is: a round cloud of `points`, as in the paper, or one of "
         "`boxes` with a heading, a size and a class.",
     )
-    rounds: Annotated[int, whole(1, MAX_ROUNDS)] = Field(5, description="EP iterations a step.")
+    rounds: Annotated[int, whole(1, MAX_ROUNDS)] = Field(
+        5, description="The most EP iterations a step."
+    )
     method: LiveMethod = Field("dep-f", description="How sites travel.")
     seed: Annotated[int, whole(0, 2**63 - 1)] = Field(
         0, description="Seeds the samplers and `links: random`."
@@ -168,7 +170,7 @@ class SharedSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _give_sensors_the_defaults_of_boxes(cls, data: Any) -> Any:
-        if not isinstance(data, Mapping) or data.get("model") != "boxes":
+        if not isinstance(data, Mapping) or data.get("model", "points") == "points":
             return data
 
         def filled(sensor: Any) -> Any:
@@ -244,7 +246,9 @@ class SharedSettings(Settings):
 class NodeSettings(SharedSettings):
     """All that one node needs to know."""
 
-    name: NodeName = Field(description="This node's name, which is also its namespace.")
+    name: NodeName = Field(
+        description="This node's name. As a parameter, it defaults to the namespace."
+    )
     sensor: Sensor
     nodes: NodeNames = Field(
         (), description="Every node's name. Given, sites from any other sensor are dropped."

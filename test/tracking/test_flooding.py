@@ -3,7 +3,7 @@ import pytest
 from small_scenes import NOISE, PERIOD, SENSOR, START, make_nodes, make_scans, run, walker
 
 from dep_ros.offline.faults import Faults
-from dep_ros.offline.runner import run_network
+from dep_ros.offline.runner import InProcessNetwork, run_network
 from dep_ros.tracking.links import random_tree
 from dep_ros.tracking.scan import Coverage, Scan
 
@@ -122,6 +122,21 @@ def test_nothing_is_relayed_to_neighbours_that_heard_it_themselves():
         return list(run_network(nodes, make_scans(nodes, 5)))[-1][1].bytes_sent
 
     assert bytes_sent(8) < 1.3 * bytes_sent(2)
+
+
+@pytest.mark.parametrize(("count", "links", "first"), [(6, "ring", 4), (8, "line", 2)])
+def test_sites_are_refined_once_all_have_come_if_they_can(monkeypatch, count, links, first):
+    rounds, broadcast = [], InProcessNetwork._broadcast
+
+    def note_refinements(network, message):
+        own = [b for b in message.blocks if (b.sensor, b.step) == (message.sender, message.step)]
+        rounds.extend(message.round for block in own if block.version > 1)
+        broadcast(network, message)
+
+    monkeypatch.setattr(InProcessNetwork, "_broadcast", note_refinements)
+    nodes = make_nodes(count, links=links, rounds=5)
+    run(nodes, make_scans(nodes, 10, clutter=200))
+    assert min(rounds) == first
 
 
 def test_a_horizon_keeps_far_tracks_away():
