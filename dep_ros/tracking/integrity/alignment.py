@@ -35,7 +35,8 @@ class Aligner:
         """Marks from a few scattered steps are `is_brief`, and are paired only within a step."""
         self._own, self._others = own, others[np.argsort(others["time"], kind="stable")]
         self._period, self._slack = period, slack
-        self._only = Pairings(own, self._others, period, slack) if is_brief else None
+        # Two sensors' scans of one step may be nearly a period apart, either way.
+        self._only = Pairings(own, self._others, 1.98 * period, slack) if is_brief else None
 
     def pairings(self, seconds: float = 0.0) -> Pairings:
         return self._only or Pairings(self._own, self._others, self._period, self._slack, seconds)
