@@ -46,6 +46,7 @@ _ALIGNED = 0.3  # rad from the track's sides, within which a site's edges are th
 _MOVING = 0.3  # m/s
 _REFUTED = -1.0  # log odds; returns that other sensors contradict by more are no sighting
 _CLASH = 0.2  # m by which free space may fall short of a return before it is disbelieved
+_PIECE = 0.5  # of the length that the scans span together; none that is whole is shorter
 _CREEP = 0.2  # m/s at which a size grows on the word of several scans together
 _ELSEWHERE = 8.0  # m outside its track, past which a site is about some other node's version of it
 
@@ -308,7 +309,7 @@ def _bound_size(
     """
     m, p = track["mean"], track["covariance"]
     top, has_edges = 0.0, bounds[0, 0] > -np.inf
-    longest = widest = 0.0
+    longest, widest, shortest = 0.0, 0.0, np.inf  # by any one scan: its returns, or its rays
     while j >= 0:
         site, j = sites[j], following[j]
         if site["points"] == 0:
@@ -321,6 +322,7 @@ def _bound_size(
             own = quarters & 1
             longest = max(longest, inner[own] + inner[own + 2])
             widest = max(widest, inner[1 - own] + inner[3 - own])
+            shortest = min(shortest, outer[own] + outer[own + 2])
         if site["centre_std"][0] < np.inf:
             # With no heading, it is a round thing, whose one width serves from every side.
             quarters = quarters if site["turn_std"] < np.inf else 0
@@ -336,6 +338,8 @@ def _bound_size(
     astray = 20.0 * max(math.sqrt(p[HEADING, HEADING]) - 0.03, 0.0) * has_edges
     for axis in range(2):
         low, high = bounds[0, axis] + bounds[0, axis + 2], bounds[1, axis] + bounds[1, axis + 2]
+        if has_edges and axis == 0 and max(shortest, longest) < _PIECE * low:
+            low, high = longest, max(shortest, longest)  # each scan has a different thing
         if has_edges and age > YOUNG_FOR and not is_unknown:
             low = min(low, max(widest if axis else longest, track["least"][axis] + _CREEP * period))
         if low > -np.inf:

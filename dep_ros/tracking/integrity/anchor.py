@@ -1,12 +1,16 @@
 """The first sensor holds the frame when there is no sound majority, so the network can't drift."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from dep_ros.inference.records import Records
 from dep_ros.tracking.integrity import verdicts
 from dep_ros.tracking.integrity.jury import Jury
 from dep_ros.tracking.integrity.tally import NEVER
 
 _QUARREL = 8.0  # contradictions, beyond twice the confirmations, between two sensors
+_FIRM_AFTER = 3.0  # s, for a side whose sensors have had no chance to bear each other out
 _ASK_EVERY = 0.5  # s
 
 
@@ -19,14 +23,27 @@ class Anchor:
         self._is_turmoil = False
         self._asked = NEVER
 
+    def may_yield(self, sensor: int, side: Iterable[int], seconds: float) -> bool:
+        """Whether a side is firm enough, after some seconds, for a sensor to give way to it."""
+        if not self._is_untried_first(sensor):
+            return True
+        return seconds >= _FIRM_AFTER or sum(map(self._jury.has_agreed, side)) > 1
+
+    def note_side(self, sensor: int, voters: Records) -> None:
+        """Take who is left of those that a sensor gave way to. One alone is no majority."""
+        if self._is_untried_first(sensor) and np.count_nonzero(voters) < 2:
+            self._is_turmoil = True
+
     def holds(self, sensor: int, step: int) -> bool:
         """Whether a sensor is to stand, whatever the others say."""
-        jury = self._jury
-        if sensor != jury.first or jury.has_agreed(sensor):
+        if not self._is_untried_first(sensor):
             return False
         if not self._is_turmoil and (step - self._asked) * self._period >= _ASK_EVERY:
             self._asked, self._is_turmoil = step, self._others_quarrel()
         return self._is_turmoil
+
+    def _is_untried_first(self, sensor: int) -> bool:
+        return sensor == self._jury.first and not self._jury.has_agreed(sensor)
 
     def _others_quarrel(self) -> bool:
         jury = self._jury

@@ -146,7 +146,8 @@ class Watch:
             verdict = verdict or verdicts.estranged(case, period)
             side = case.side_of(verdict.witnesses if verdict else ())
             if verdict and len(side) > 1 and not case.has_ally_outside(side):
-                if not self._anchor.holds(self._me, step):
+                may = self._anchor.may_yield(self._me, side, case.steps * period)
+                if may and not self._anchor.holds(self._me, step):
                     self._fall_silent(verdict, step)
             elif not case.has_ally_outside(side):
                 self._break_tie(case, verdict, step)
@@ -236,6 +237,8 @@ class Watch:
         return marks.compress([i in seen for i in marks["id"].tolist()])
 
     def _measure(self, silence: _Silence, probation: Probation, step: int) -> None:
+        if self._disturbed == NEVER:
+            self._anchor.note_side(self._me, self._outvoting.voters(step))
         if self._anchor.holds(self._me, step):
             self._health.retract(self._kind)
             self._resume(step)
