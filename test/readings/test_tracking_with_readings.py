@@ -22,9 +22,9 @@ from dep_ros.bench.mixed import MIXES, run_mix
 from dep_ros.config.network import node_settings, parse_network
 from dep_ros.offline.runner import run_network
 from dep_ros.tracking.message import SiteMessage
-from dep_ros.tracking.points.scores import ScoreWorth
 from dep_ros.tracking.readings import Readings
 from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scores import ScoreWorth
 from dep_ros.tracking.tracker import Tracker
 
 AT = (-12.0, 0.0)

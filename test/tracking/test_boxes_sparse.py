@@ -71,18 +71,58 @@ def test_a_weak_detection_holds_a_track_that_it_could_not_start():
     assert_held(estimates[20:], lambda t: scene(t)[:1], within=0.4)
 
 
-@pytest.mark.parametrize("scale", [lambda s: s, lambda s: 40 * s - 30], ids=["chances", "logits"])
-def test_what_a_score_is_worth_is_learned_on_any_scale(scale):
-    rng, worth, codes = np.random.default_rng(0), Persistence(), np.ones(8, np.int64)
-    for _ in range(100):
-        places = np.vstack(
-            [10.0 * np.eye(4, 2) + np.arange(4)[:, None] * 9, rng.uniform(99, 999, (4, 2))]
-        )
+def judged(scale=lambda s: s, found=1.0, noise=0.1, speed=0.0):
+    """The last word on four steady objects, and then on four false detections."""
+    rng, judge = np.random.default_rng(0), Persistence()
+    for step in range(201):
+        real = np.column_stack([np.full(4, speed * step), 20.0 * np.arange(4)])
+        places = np.vstack([rng.normal(real, noise), rng.uniform(99, 999, (4, 2))])
         scores = np.r_[rng.uniform(0.5, 0.7, 4), rng.uniform(0.1, 0.5, 4)]
-        worth.learn(places, np.zeros(8), scale(scores), codes, np.ones(8))
-    weak, strong = worth.log_odds(scale(np.array([0.3, 0.6])), codes[:2], np.ones(2))
-    assert weak < -2
-    assert strong > 2
+        if step == 200:
+            scores = np.repeat([0.6, 0.3], 4)
+        kept = (rng.random(8) < found) | (step == 200)
+        ones = np.ones(kept.sum(), np.int64)
+        verdict = judge.judge(places[kept], 0.01 * ones, 0.0 * ones, scale(scores[kept]), ones)
+    return verdict
+
+
+@pytest.mark.parametrize(
+    "how",
+    [{}, {"scale": lambda s: 40 * s - 30}, {"found": 0.8}, {"speed": 4.0}],
+    ids=["chances", "logits", "often missed", "fast"],
+)
+def test_what_a_score_is_worth_is_learned(how):
+    log_odds, _ = judged(**how)
+    assert log_odds[0] > 2
+    assert log_odds[-1] < -2
+
+
+@pytest.mark.parametrize("placeholder", [0.0, 0.5, math.nan])
+def test_a_score_that_never_changes_is_as_good_as_none(placeholder):
+    log_odds, _ = judged(scale=lambda s: np.full(len(s), placeholder))
+    assert (log_odds > 2).all()
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.25])
+def test_a_detectors_noise_is_learned(noise):
+    _, factors = judged(noise=noise)
+    assert 0.1 * math.sqrt(factors[0]) == pytest.approx(noise, rel=0.2)
+
+
+def test_cars_on_a_motorway_keep_their_ids():
+    def scene(t):
+        return [body(n, "car", 36 * t - 23 * n, 4 * (n % 2)) for n in (1, 2, 3, 4)]
+
+    estimates = run(nodes("eye"), detections(scene, 2))[0]["eye"]
+    assert_held(estimates[2:], scene, within=0.5)
+
+
+def test_an_object_that_is_detected_under_two_labels_is_one():
+    def scene(t):
+        return [body(1, "cyclist", 4 * t, 0), body(0, "person", 4 * t + 0.3, 0)]
+
+    estimates = run(nodes("eye"), detections(scene, 6, flicker=4))[0]["eye"]
+    assert {each.classes for each in estimates[2:]} == {("cyclist",)}
 
 
 def radar(scene, seconds, doppler):

@@ -1,103 +1,69 @@
-"""What a detector's scores are worth, learned with no truth and no help from the tracks.
+"""What a detector's own scans tell of it, with no truth and no help from the tracks.
 
-Real objects are detected scan after scan, and false ones flicker. So the share of detections with
-a score that have lasted some scans is close to the share of them that are real.
+Each detection is chained to the nearest in the scan before. Real objects are detected scan after
+scan and false ones flicker, so a chain that has lasted is the sign that scores are learned from.
+Real objects also move smoothly, so a chain's second differences are the detector's noise.
 """
-
-from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.inference.records import Floats, Indices
+from dep_ros.tracking.scores import ScoreWorth
 
 _LASTING = 5  # scans
-_STRIDE, _STRIDE_A_LENGTH = 1.2, 0.6  # m that an object may move in a scan, at least
-_REMEMBERED = 3_000  # detections a label
-_BINS, _FEWEST_A_BIN = 10, 20
-_REFIT_AFTER = 0.05  # of the remembered detections are new
-_SUREST = 0.98  # the best scores are taken to be this sure, however often the detector misses
-_ANY = -1  # label, or band of range
-_NEAREST_BAND = 7.5  # m; each band reaches twice as far as the one before
-
-
-class _Curve:
-    """The chance of lasting, against the score. Only the scores' order matters."""
-
-    def __init__(self) -> None:
-        self.rows = np.zeros((0, 2))  # a score, and whether its detection had lasted
-        self._fresh = 0
-        self._scores = self._chances = np.zeros(0)
-
-    @property
-    def is_ready(self) -> bool:
-        return len(self._scores) > 0
-
-    @property
-    def highest(self) -> float:
-        """The best score that it has seen enough of to judge."""
-        return float(self._scores[-_FEWEST_A_BIN // 2])
-
-    def chances(self, scores: Floats) -> Floats:
-        """Interpolated by rank, since scores crowd at their scale's end."""
-        ranks = [np.searchsorted(self._scores, scores, side) for side in ("left", "right")]
-        middles = (np.arange(len(self._chances)) + 0.5) * len(self._scores) / len(self._chances)
-        return np.asarray(np.interp(np.mean(ranks, axis=0), middles, self._chances))
-
-    def add(self, rows: Floats) -> None:
-        self.rows = np.concatenate([self.rows, rows])[-_REMEMBERED:]
-        self._fresh += len(rows)
-        bins = min(len(self.rows) // _FEWEST_A_BIN, _BINS)
-        if bins >= 3 and self._fresh > _REFIT_AFTER * len(self.rows):
-            self._fresh = 0
-            self._scores, lasted = self.rows[np.argsort(self.rows[:, 0], kind="stable")].T
-            shares = np.array([part.mean() for part in np.array_split(lasted, bins)])
-            falling = np.minimum.accumulate(shares[::-1])[::-1]
-            self._chances = (np.maximum.accumulate(shares) + falling) / 2
+_STRIDE, _STRIDE_A_LENGTH = 1.2, 0.6  # m by which an object may stray in a scan, at least
+_UNSCORED = 2.5  # log odds that a detection is real, where no score tells
+_MEMORY = 0.999  # of the noise's sums, from one detection to the next
+_PRIOR_DETECTIONS = 10.0  # that had just the stated noise
+# Errors that last from scan to scan don't show in differences, so the least is well above zero.
+_NOISE_BOUNDS = 0.4, 5.0  # times the stated deviation
 
 
 class Persistence:
-    """One curve a label and band of range: a fair score is good for a far car, and poor near by."""
+    """Judges each detection: how likely it is to be real, and how well it is placed."""
 
     def __init__(self) -> None:
-        self._curves: dict[tuple[int, int], _Curve] = defaultdict(_Curve)
-        self._places, self._runs = np.zeros((0, 2)), np.zeros(0)
+        self._worth = ScoreWorth(always_shown=False)
         self._scans = 0
+        # The last scan's places, their moves from the scan before, and their chains' links.
+        self._places = self._moves = np.zeros(0, complex)
+        self._links = np.zeros(0, int)
+        # The normal equations of the noise's log variance, as a line in the log odds.
+        self._moments, self._sums = np.zeros((2, 2)), np.zeros(2)
 
-    def log_odds(self, scores: Floats, codes: Indices, ranges: Floats) -> Floats:
-        """That each detection is real. Until there are data, only a near certain score counts."""
-        chances = np.where((scores >= 0) & (scores <= 1), np.abs(scores) ** 8, 0.7)
-        if (every := self._curves[_ANY, _ANY]).is_ready:
-            best = max(float(every.chances(np.array([np.inf]))[0]), 0.05)
-            for key, own in _groups(codes, ranges):  # the narrowest that is ready has the last word
-                if (curve := self._curves[key]).is_ready:
-                    own &= curve is every or scores <= curve.highest
-                    chances[own] = curve.chances(scores[own]) * _SUREST / best
-        chances = np.clip(chances, 1 - _SUREST, _SUREST)
-        return np.asarray(np.log(chances / (1 - chances)))
+    def judge(
+        self, places: Floats, variances: Floats, lengths: Floats, scores: Floats, codes: Indices
+    ) -> tuple[Floats, Floats]:
+        """Learn from a scan. Returns its log odds, and the factors on its stated `variances`."""
+        log_odds = np.nan_to_num(self._worth.log_odds(scores, codes), nan=_UNSCORED)
+        terms = np.column_stack([np.ones(len(scores)), log_odds])
+        line = np.linalg.solve(self._moments + _PRIOR_DETECTIONS * np.eye(2), self._sums)
+        factors = np.clip(np.exp(terms @ line), *np.square(_NOISE_BOUNDS))
 
-    def learn(
-        self, places: Floats, lengths: Floats, scores: Floats, codes: Indices, ranges: Floats
-    ) -> None:
-        """Take a scan's detections, in the shared frame."""
-        runs = np.zeros(len(places))
-        if len(places) and len(self._places):
-            gaps = np.linalg.norm(places[:, None] - self._places, axis=2)
-            near = gaps.min(axis=1) < np.fmax(_STRIDE, _STRIDE_A_LENGTH * lengths)
-            runs = near * (self._runs[gaps.argmin(axis=1)] + 1)
-        self._places, self._runs, self._scans = places, runs, self._scans + 1
-        rows, known = np.column_stack([scores, runs >= _LASTING]), np.isfinite(scores)
+        bends = self._chain(places[:, 0] + 1j * places[:, 1], lengths)
         if self._scans > _LASTING:
-            for key, own in _groups(codes, ranges):
-                self._curves[key].add(rows[known & own])
+            self._worth.learn(scores, (self._links >= _LASTING).astype(float), codes)
+        steady = self._links >= 2
+        # A bend has six variances an axis, and its log square falls short by Euler's constant.
+        errors = np.log(bends[steady] ** 2 / (12.0 * variances[steady]) + 1e-3) + np.euler_gamma
+        kept = _MEMORY ** len(errors)
+        self._moments = kept * self._moments + terms[steady].T @ terms[steady]
+        self._sums = kept * self._sums + errors @ terms[steady]
+        return log_odds, factors
 
-
-def _groups(codes: Indices, ranges: Floats) -> Iterator[tuple[tuple[int, int], NDArray[np.bool_]]]:
-    """Each curve that some detections belong to, and which: the widest first."""
-    bands = np.log2(np.maximum(ranges / _NEAREST_BAND, 1.0)).astype(int)
-    yield (_ANY, _ANY), np.ones(len(codes), bool)
-    for code in np.unique(codes).tolist():
-        yield (code, _ANY), codes == code
-        for band in np.unique(bands[codes == code]).tolist():
-            yield (code, band), (codes == code) & (bands == band)
+    def _chain(self, places: NDArray[np.complex128], lengths: Floats) -> Floats:
+        """Link a scan to the last. Returns how far each is from where its chain was heading."""
+        moves, bends = np.zeros(len(places), complex), np.zeros(len(places))
+        links = np.zeros(len(places), int)
+        if len(places) and len(self._places):
+            gaps = places[:, None] - self._places
+            # What is too fast to be near its last place is near where that was heading.
+            strays = np.minimum(abs(gaps), 2.0 * abs(gaps - self._moves))
+            before = strays.argmin(axis=1)
+            near = strays.min(axis=1) < np.fmax(_STRIDE, _STRIDE_A_LENGTH * lengths)
+            moves = places - self._places[before]
+            bends, links = abs(moves - self._moves[before]), near * (self._links[before] + 1)
+        self._places, self._moves, self._links = places, moves, links
+        self._scans += 1
+        return bends

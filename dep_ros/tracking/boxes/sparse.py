@@ -1,7 +1,7 @@
 """Sites from a sensor with no rays to speak of: a detector's boxes, or a radar's few points."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,13 +19,16 @@ from dep_ros.tracking.scan import Coverage, Scan, covers
 _GATE = 16.0  # squared deviations
 _WIDEST_STD = 1.5  # m
 _OTHER_LABEL = 4.0  # what a detection costs, in squared deviations, if its track's label differs
-_DETECTION, _POINT = 2.5, 1.0  # log odds that an unscored detection, and a point, are worth
-_MOST_EVIDENCE = 4.0
-_WEAKEST = -0.6  # log odds; any detection at all is better than a miss
-_MISS_RUN = 2.0  # scans; real sensors miss in runs, so each miss says less than it seems to
+_POINT = 1.0  # log odds that a radar's point is worth
+_MOST_EVIDENCE = 4.5
+_WEAKEST = -0.5  # log odds; any detection at all is better than a miss
+_WARINESS = 1.5  # log odds by which one detection is trusted less than its score says
+_HEAD_START = 2.5  # log odds; a new track's prior is that of any return, and this is a detector's
+_MISS_RUN = 2.0  # scans; radars miss in runs, so each miss says less than it seems to
 _MEMORY = 0.01  # of the detection rate, a sure track a scan
 _SURE = math.log(0.9)
 _SPEED_STD = 0.5  # m/s: limbs and wheels move against the body
+_SLACK = 0.05  # of a detector's box, by which its centre is further in doubt
 _MOST_STRAYS = 2_000  # points that are searched for new objects
 
 
@@ -39,6 +42,10 @@ class Sightings:
     readings: Readings
     codes: Indices  # of the labels
     coverage: Coverage
+
+    def take(self, kept: NDArray[np.bool_]) -> "Sightings":
+        rows = self.places[kept], self.covariances[kept], self.readings.take(kept), self.codes[kept]
+        return Sightings(self.origin, *rows, self.coverage)
 
 
 class SparseSites:
@@ -60,19 +67,21 @@ class SparseSites:
         texts = readings.labels or ("",) * len(points)
         codes = np.array([self._labels.code_of(text) or blank for text in texts], np.int64)
         origin = float(x), float(y)
-        return Sightings(origin, points - origin, covariances, readings, codes, scan.coverage)
+        seen = Sightings(origin, points - origin, covariances, readings, codes, scan.coverage)
+        return seen.take(~_are_doubles(seen)) if readings.from_detector else seen
 
     def sites(self, seen: Sightings, tracks: Records, expected: Records) -> tuple[Records, int]:
         """The scan's sites about its origin, the flat ones last, and how many are not."""
-        is_detector = seen.readings.from_detector
-        distances, vagueness = _distances(seen, expected)
-        costs = np.where(distances < _GATE, distances + vagueness, np.inf)
+        is_detector, factors = seen.readings.from_detector, np.ones(len(seen.places))
         if is_detector:
+            log_odds, factors = self._judge(seen)
+            widened = seen.covariances * np.maximum(factors, 1.0)[:, None, None]
+            costs = _costs(replace(seen, covariances=widened), expected)
             differ = (tracks["label"][:, None] != seen.codes) & (tracks["label"][:, None] > 0)
             owners = _one_each(costs + _OTHER_LABEL * differ)
-            worth = self._weigh(seen)
+            worth = _evidence(log_odds, owners, tracks)
         else:
-            owners = _nearest_or_grouped(costs, seen)
+            owners = _nearest_or_grouped(_costs(seen, expected), seen)
             worth = np.full(len(owners), _POINT)
 
         found = np.unique(owners[owners >= 0])
@@ -86,27 +95,31 @@ class SparseSites:
         sites = np.zeros(len(found) + missed.sum(), BOX_SITE)
         for site, k in zip(sites, found.tolist(), strict=False):
             own, box = np.flatnonzero(owners == k), expected[k] if k < len(expected) else None
-            site["log_scale"] = min(max(worth[own].sum(), _WEAKEST), _MOST_EVIDENCE)
+            site["log_scale"] = min(worth[own].sum(), _MOST_EVIDENCE)
             site["id"] = 0 if box is None else box["id"]
-            _place(site, seen, own, box)
+            _place(site, seen, own, box, factors[own[0]])
             if seen.readings.radial_speeds is not None:
                 velocity = None if box is None else tracks[k]["mean"][[VX, VY]]
                 self._add_speed(site, seen.readings.radial_speeds[own], velocity)
         flat = sites[len(found) :]
         flat["id"] = expected["id"][missed]
-        flat["log_scale"] = min(math.log(1.01 - self._found) / _MISS_RUN, 0.0)
+        run = 1.0 if is_detector else _MISS_RUN
+        flat["log_scale"] = min(math.log(1.01 - self._found) / run, 0.0)
         return sites, len(found)
 
-    def _weigh(self, seen: Sightings) -> Floats:
-        """Each detection's log odds. A weak one can hold a track, but not start one."""
-        scores, boxes = seen.readings.scores, seen.readings.boxes
-        if scores is None:
-            return np.full(len(seen.places), _DETECTION)
-        ranges = np.linalg.norm(seen.places, axis=1)
-        worth = self._persistence.log_odds(scores, seen.codes, ranges)
-        lengths = np.zeros(len(scores)) if boxes is None else boxes[:, 1]
-        self._persistence.learn(seen.places + seen.origin, lengths, scores, seen.codes, ranges)
-        return np.asarray(np.where(np.isfinite(scores), worth, _DETECTION))
+    def _judge(self, seen: Sightings) -> tuple[Floats, Floats]:
+        """Each detection's log odds of being real, and the factor on its variance."""
+        readings, unknown = seen.readings, np.full(len(seen.places), np.nan)
+        scores = unknown if readings.scores is None else readings.scores
+        lengths = unknown if readings.boxes is None else readings.boxes[:, 1]
+        variances = np.trace(seen.covariances, axis1=1, axis2=2) / 2
+        variances += np.nan_to_num(_SLACK * lengths / 2) ** 2 / 2
+        log_odds, factors = self._persistence.judge(
+            seen.places + seen.origin, variances, lengths, scores, seen.codes
+        )
+        if readings.covariances is not None:  # a detector's own word on its noise stands
+            factors[np.isfinite(readings.covariances).all(axis=(1, 2))] = 1.0
+        return log_odds, factors
 
     def _add_speed(self, site: np.void, speeds: Floats, velocity: Floats | None) -> None:
         speeds, limit = speeds[np.isfinite(speeds)], self._sensor.doppler_limit
@@ -126,8 +139,30 @@ def _axes(headings: Floats) -> Floats:
     return np.stack([np.stack([c, s], -1), np.stack([-s, c], -1)], -2)
 
 
-def _distances(seen: Sightings, expected: Records) -> tuple[Floats, Floats]:
-    """Each point's squared deviations from each track, (K, M), and what vagueness adds to its cost.
+def _are_doubles(seen: Sightings) -> NDArray[np.bool_]:
+    """Which boxes share a centre with a better one of another label: one object, named twice."""
+    boxes, scores = seen.readings.boxes, seen.readings.scores
+    if boxes is None or scores is None or not 1 < len(boxes) <= _MOST_STRAYS:
+        return np.zeros(len(seen.places), bool)
+    offsets = (seen.places - seen.places[:, None]) @ _axes(boxes[:, 0]).transpose(0, 2, 1)
+    holds = (np.abs(offsets) < boxes[:, None, 1:3] / 2).all(axis=2)
+    rivals = (holds | holds.T) & (seen.codes[:, None] != seen.codes)
+    return np.asarray((rivals & (scores[:, None] > scores)).any(axis=0))
+
+
+def _evidence(log_odds: Floats, owners: Indices, tracks: Records) -> Floats:
+    """What each detection adds to its track's log odds. A weak one holds what it can't start.
+
+    A real object's scores are poor while it is far or half hidden. So a good one takes a faint
+    track at least halfway to its own odds, whatever came before.
+    """
+    held = np.append(tracks["log_odds"], 0.0)[np.minimum(owners, len(tracks))]
+    gains = np.maximum(np.maximum(log_odds, _WEAKEST), (log_odds - _WARINESS - held) / 2)
+    return np.where(owners < len(tracks), gains, log_odds / 2 + _HEAD_START)
+
+
+def _costs(seen: Sightings, expected: Records) -> Floats:
+    """What each point costs each track, (K, M): its squared deviations, and the track's vagueness.
 
     A detection is at its object's centre. A radar's point is anywhere on it.
     """
@@ -135,7 +170,8 @@ def _distances(seen: Sightings, expected: Records) -> tuple[Floats, Floats]:
     gaps = seen.places - np.column_stack([expected["x"], expected["y"]])[:, None]
     offsets = np.abs(np.einsum("kij,kmj->kmi", axes, gaps))
     variances = np.einsum("kij,mjl,kil->kmi", axes, seen.covariances, axes)
-    variances += np.minimum(expected["centre_std"], _WIDEST_STD)[:, None] ** 2
+    widest = np.maximum(_WIDEST_STD, 2.0 * expected["half"] * expected["young"][:, None])
+    variances += np.minimum(expected["centre_std"], widest)[:, None] ** 2
     half = expected["half"][:, None]
     if seen.readings.from_detector:
         variances += (0.1 * half) ** 2
@@ -143,7 +179,8 @@ def _distances(seen: Sightings, expected: Records) -> tuple[Floats, Floats]:
     else:
         offsets, spread = np.maximum(offsets - half, 0.0), variances + half**2 / 3
     vagueness = np.log(spread).sum(axis=2) - expected["log_exists"][:, None]
-    return (offsets**2 / variances).sum(axis=2), vagueness
+    distances = (offsets**2 / variances).sum(axis=2)
+    return np.asarray(np.where(distances < _GATE, distances + vagueness, np.inf))
 
 
 def _one_each(costs: Floats) -> Indices:
@@ -184,7 +221,9 @@ def _in_shadow(seen: Sightings, expected: Records) -> NDArray[np.bool_]:
     return np.asarray(hides.any(axis=1) & (seen.coverage.origin is not None))
 
 
-def _place(site: np.void, seen: Sightings, own: Indices, box: np.void | None) -> None:
+def _place(
+    site: np.void, seen: Sightings, own: Indices, box: np.void | None, factor: float
+) -> None:
     """Put the centre at the mean of an object's points, and add a detector's box if it has one."""
     covariance, boxes = seen.covariances[own].mean(axis=0), seen.readings.boxes
     site["x"], site["y"] = seen.places[own].mean(axis=0)
@@ -197,10 +236,10 @@ def _place(site: np.void, seen: Sightings, own: Indices, box: np.void | None) ->
     if math.isfinite(yaw) and length > 0 and width > 0:
         axis, half = yaw, np.minimum([length / 2, width / 2], LONGEST / 2)
         site["inner"] = site["outer"] = np.tile(half, 2)
-        site["turn_std"], slack = 0.05 + 0.2 / length**2, 0.05 * half
+        site["turn_std"], slack = 0.05 + 0.2 / length**2, _SLACK * half
     elif box is not None and not box["round"]:
         # Points gather on the near side, scan after scan, so their number doesn't sharpen this.
         axis, slack = box["heading"], box["half"] * (0.3 if seen.readings.from_detector else 1.0)
     axes = _axes(np.array(axis))
     noise = np.einsum("ij,jl,il->i", axes, covariance, axes) * (0.75 / len(own) + 0.25)
-    site["axis"], site["centre_std"] = axis, np.maximum(np.sqrt(noise + slack**2), 0.01)
+    site["axis"], site["centre_std"] = axis, np.maximum(np.sqrt(factor * (noise + slack**2)), 0.01)

@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from dep_ros.config.settings import NodeSettings
+from dep_ros.inference.jit import pinned
 from dep_ros.inference.points import gating
 from dep_ros.inference.points.iteration import Likelihood
 from dep_ros.inference.points.speeds import NO_RADAR, Radar, tally_speeds
 from dep_ros.inference.points.views import NO_VIEWS
 from dep_ros.inference.records import Floats, Records
 from dep_ros.tracking.points.haunts import Haunts
-from dep_ros.tracking.points.scores import ScoreWorth
 from dep_ros.tracking.readings import Readings, point_covariances
 from dep_ros.tracking.scan import Scan
+from dep_ros.tracking.scores import ScoreWorth
+
+_tally_speeds = pinned(tally_speeds)
 
 _MEMORY = 0.995  # of the sums, from scan to scan
 # Before any data: a point's speed is off by this share of `speed_std`, on five points' evidence.
@@ -41,11 +44,11 @@ class Marks:
         self._moving = _PRIOR_POINTS * np.array([self._speed_variance, 1.0])
         self._ghosts = _PRIOR_OBJECTS * np.array([_PRIOR_GHOSTS, 1.0])
         if self._sensor.doppler:  # compiled now, and not when the first scan comes
-            tally_speeds(NO_VIEWS, gating.NO_EDGES, np.zeros((0, gating.COLUMNS)))
+            _tally_speeds(NO_VIEWS, gating.NO_EDGES, np.zeros((0, gating.COLUMNS)))
 
     def mark(self, scan: Scan, clutter: float, one_point_each: bool) -> tuple[Floats, Radar]:
         """The points, with `gating`'s further columns if there is anything to put in them."""
-        points = np.array(scan.points, np.float64, order="C").reshape(-1, 2)
+        points = np.ascontiguousarray(scan.points, np.float64).reshape(-1, 2)
         haunted = self._haunts.density(points) if one_point_each else None
         if scan.readings is None and not self._is_polar and haunted is None:
             return points, NO_RADAR
@@ -88,7 +91,7 @@ class Marks:
         return 0.0 if haunted is None else float((1 - owned) @ (haunted / (haunted + scan.clutter)))
 
     def _learn_speeds(self, marked: Floats, owned: Floats, views: Records, edges: Records) -> None:
-        squares, count, sure, clusters = tally_speeds(views, edges, marked)
+        squares, count, sure, clusters = _tally_speeds(views, edges, marked)
         known = np.isfinite(marked[:, gating.SPEED])
         speeds, false = marked[known, gating.SPEED], 1.0 - owned[known]
         still, moving = self._clutter_densities(speeds)

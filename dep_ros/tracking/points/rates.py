@@ -6,12 +6,15 @@ import numpy as np
 
 from dep_ros.base.health import Health
 from dep_ros.config.settings import NodeSettings
+from dep_ros.inference.jit import pinned
 from dep_ros.inference.points.detections import weigh_detections
 from dep_ros.inference.points.evidence import weigh
 from dep_ros.inference.points.sites import tally
 from dep_ros.inference.records import Floats, Records
 from dep_ros.tracking.points.coverage import area_of
 from dep_ros.tracking.scan import Scan
+
+_tally, _weigh, _weigh_detections = pinned(tally), pinned(weigh), pinned(weigh_detections)
 
 _MEMORY = 0.995  # of the sums, from scan to scan
 _ESTABLISHED_LOG_ODDS = 2.0
@@ -86,7 +89,7 @@ class Rates:
         self._scans += 1
         if not self.is_learning and self._scans % _CHECK_EVERY:
             return
-        explained, points, objects = tally(views, min(sure, _ESTABLISHED_LOG_ODDS))
+        explained, points, objects = _tally(views, min(sure, _ESTABLISHED_LOG_ODDS))
         false = max(len(scan.points) - explained - local, 0.0)
         self._false_points = _MEMORY * self._false_points + false
         self._area = _MEMORY * self._area + self._area_of(scan)
@@ -113,8 +116,8 @@ class Rates:
         if self._may_be_detector() and not _is_declared(scan):
             single, poisson = views.copy(), views.copy()
             edges = edges.copy()
-            weigh_detections(single, edges)
-            weigh(poisson, edges)
+            _weigh_detections(single, edges)
+            _weigh(poisson, edges)
             gains = np.minimum(single["log_evidence"] - poisson["log_evidence"], _CLIP)
             gains = np.log(_LAPSES + (1.0 - _LAPSES) * np.exp(gains))
             gains[poisson["points"] > _MANY] = -_CLIP
