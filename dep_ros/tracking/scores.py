@@ -54,7 +54,7 @@ class ScoreWorth:
         """Take in a scan's scores, and how far each detection seemed real, from 0 to 1."""
         rows = np.column_stack([scores, signs, np.zeros(len(scores)) if codes is None else codes])
         rows = rows[np.isfinite(scores)]
-        self._rows = np.concatenate([self._rows, rows])[-_REMEMBERED:]
+        self._rows = np.concatenate([self._rows, rows], dtype=float)[-_REMEMBERED:]
         self._fresh += len(rows)
         if self._fresh > max(_REFIT_AFTER * len(self._rows), _FEWEST):
             self._fresh = 0

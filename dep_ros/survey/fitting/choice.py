@@ -13,6 +13,7 @@ import numpy as np
 
 from dep_ros.bags.bag import Bag
 from dep_ros.config.network import Network
+from dep_ros.survey.fitting.lateness import lateness
 from dep_ros.survey.fitting.trial import Trial, Values, run_trial
 from dep_ros.survey.presets import PRESETS, Preset
 
@@ -33,6 +34,7 @@ class Choice(NamedTuple):
     preset: Preset
     values: Values
     speed: float | None  # of a typical track, m/s
+    lateness: dict[str, float]  # s, of the slow sensors whose returns are older than their stamps
 
 
 def choose(bag: Bag, network: Network, names: Sequence[str], guess: Preset) -> Choice | None:
@@ -73,7 +75,7 @@ def choose(bag: Bag, network: Network, names: Sequence[str], guess: Preset) -> C
         again = run_trial(bag, network, values)
         for name, scatter in _scatters(again).items():
             values.noise_stds[name] = max(values.noise_stds[name], _MARGIN * scatter)
-    return Choice(chosen, values, math.sqrt(2) * speeds[0] or None)
+    return Choice(chosen, values, math.sqrt(2) * speeds[0] or None, lateness(trials[chosen]))
 
 
 def values_of(preset: Preset, names: Sequence[str]) -> Values:
