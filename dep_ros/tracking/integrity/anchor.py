@@ -6,7 +6,7 @@ import numpy as np
 
 from dep_ros.inference.records import Records
 from dep_ros.tracking.integrity import verdicts
-from dep_ros.tracking.integrity.jury import Jury
+from dep_ros.tracking.integrity.jury import Case, Jury
 from dep_ros.tracking.integrity.tally import NEVER
 
 _QUARREL = 8.0  # contradictions, beyond twice the confirmations, between two sensors
@@ -23,11 +23,11 @@ class Anchor:
         self._is_turmoil = False
         self._asked = NEVER
 
-    def may_yield(self, sensor: int, side: Iterable[int], seconds: float) -> bool:
-        """Whether a side is firm enough, after some seconds, for a sensor to give way to it."""
-        if not self._is_untried_first(sensor):
+    def may_yield(self, case: Case, side: Iterable[int]) -> bool:
+        """Whether a side is firm enough for the accused to give way to it."""
+        if not self._is_untried_first(case.accused) or case.steps * self._period >= _FIRM_AFTER:
             return True
-        return seconds >= _FIRM_AFTER or sum(map(self._jury.has_agreed, side)) > 1
+        return any(len(case.side_of([sensor])) > 1 for sensor in side)
 
     def note_side(self, sensor: int, voters: Records) -> None:
         """Take who is left of those that a sensor gave way to. One alone is no majority."""

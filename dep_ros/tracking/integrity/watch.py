@@ -146,8 +146,7 @@ class Watch:
             verdict = verdict or verdicts.estranged(case, period)
             side = case.side_of(verdict.witnesses if verdict else ())
             if verdict and len(side) > 1 and not case.has_ally_outside(side):
-                may = self._anchor.may_yield(self._me, side, case.steps * period)
-                if may and not self._anchor.holds(self._me, step):
+                if self._anchor.may_yield(case, side) and not self._anchor.holds(self._me, step):
                     self._fall_silent(verdict, step)
             elif not case.has_ally_outside(side):
                 self._break_tie(case, verdict, step)
