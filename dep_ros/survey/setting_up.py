@@ -54,6 +54,12 @@ def _fitted(bag: Bag, file: NetworkText) -> tuple[NetworkText, Choice | None]:
         if file.network().model != "points":
             return file, None
     _write(file, choice.values)
+    for name, seconds in choice.lateness.items():
+        offset = round(network.sensors[name].clock_offset + seconds, 2)
+        way = "trail" if seconds > 0 else "lead"
+        why = f"it sweeps slowly, and its returns {way} the others' by {abs(seconds):.2g} s"
+        if network.sensors[name].stamps == "header":
+            file.set(("sensors", name, "clock_offset"), offset, why)
     pace = f" at about {choice.speed:.2g} m/s" if choice.speed else ""
     _say_why(file, f"{choice.preset.name}, fitted to what moves in the bag{pace}")
     return file, choice
