@@ -112,6 +112,8 @@ def check_outputs(out: Path) -> None:
 def check_live(trial: Trial, prefix: Path) -> None:
     missing = [name for name in PACKAGE_FILES if not (prefix / name).exists()]
     expect(not missing, f"Not installed: {', '.join(missing)}.")
+    profile = "from dep_ros.ros.node.large_clouds import PROFILE; PROFILE.read_bytes()"
+    trial.run("python", "-c", profile)
     # With no parameters, a node that starts at all says which it lacks.
     refusal = trial.run(prefix / "lib/dep_ros/tracker_node", status=2, ROS_DOMAIN_ID=101)
     expect("period" in refusal, f"tracker_node did not ask for its parameters:\n{refusal}")

@@ -17,7 +17,8 @@ from live_scene import PERIOD, one_object_each
 from sensor_msgs.msg import PointCloud2
 
 from dep_ros.bench.rig import Rig
-from dep_ros.config.network import dump_network
+from dep_ros.config.network import dump_network, load_network, node_settings
+from dep_ros.config.parameters import to_parameters
 from dep_ros.interfaces.messages import cloud_message
 from dep_ros.ros.node import topics
 from dep_ros.ros.node.messages import make, message_class
@@ -107,6 +108,19 @@ def test_an_unlisted_node_is_a_guest_or_says_that_nobody_hears_it(lab, guests):
         yard.play_until(lambda: "Nobody hears this node" in lab.message("c"))
     assert yard.play_until_all_hold("ab", 2) == yard.ids
     assert yard.has_kept_its_nodes()
+
+
+def test_two_nodes_of_one_name_say_so(lab):
+    rig, path = (
+        Rig(lab.node, lab.executor, SCENE, PERIOD),
+        write_network(lab.folder / "n.yaml", "ab"),
+    )
+    parameters = to_parameters(node_settings(load_network(path))[0])
+
+    for name in "xy":
+        lab.start_node(name, parameters, namespace="/a")
+    words = "Another node publishes /a/sites"
+    lab.wait(lambda: words in lab.log("x") and words in lab.log("y"), lambda: rig.play(1))
 
 
 def test_a_fixed_pose_goes_on_tf_static_until_something_else_places_the_frame(lab):

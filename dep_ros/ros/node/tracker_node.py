@@ -19,6 +19,7 @@ from dep_ros.ros.node.alarm import Alarm
 from dep_ros.ros.node.diagnostics import Diagnostics
 from dep_ros.ros.node.kernels import load_kernels
 from dep_ros.ros.node.messages import MalformedMessageError
+from dep_ros.ros.node.namesake import Namesake
 from dep_ros.ros.node.neighbours import Neighbours
 from dep_ros.ros.node.outputs import Outputs
 from dep_ros.ros.node.parameters import MEMBERSHIP, declare_settings, with_members
@@ -60,6 +61,7 @@ class TrackerNode(MainNode):
         )
         self._diagnostics = Diagnostics(self, self.tracker, self.sensor)
         self._neighbours = Neighbours(self, self.tracker, self._on_sites, reliable=reliable)
+        self._namesake = Namesake(self, self.sites.topic_name, self.tracker.health)
         self.static_pose: StaticPose | None = StaticPose(self, settings)
 
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -128,6 +130,7 @@ class TrackerNode(MainNode):
             1e9 * (_SEARCH_EVERY if searching else _LOOK_EVERY)
         )
         self._neighbours.look()
+        self._namesake.look(self.sites_sent)
         for name in self.outputs.positions.keys() - self._neighbours.subscriptions.keys():
             del self.outputs.positions[name]
         if self.static_pose is not None:
