@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +12,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dep_ros.bags.bag import Bag
-from dep_ros.bags.writer import BagWriter
 from dep_ros.base.tables import Table
 from dep_ros.bench.harness import Bench
-from dep_ros.bench.spoiling import Spoil, gospa_of, message_of, run_spoiled, spoiled
+from dep_ros.bench.spoiling import Spoil, gospa_of, run_spoiled, write_spoiled
 from dep_ros.config.network import dump_network, with_changes
 from dep_ros.sensing.poses import setting_matrix
 from dep_ros.simulation.scenarios import simulate
@@ -98,9 +97,8 @@ def calibration_errors(case: Case) -> list[tuple[float, float, float]]:
     }
     file = NetworkText(dump_network(with_changes(network, sensors=sensors)))
     with tempfile.TemporaryDirectory() as scratch:
-        with closing(BagWriter(path := Path(scratch) / "bag")) as writer:
-            for sent in spoiled(simulation, {others[0]: Spoil(seconds=_CLOCK_ERROR)}):
-                writer.write(network.sensors[sent.name].topic, sent.arrival, message_of(sent))
+        path = Path(scratch) / "bag"
+        write_spoiled(path, simulation, {others[0]: Spoil(seconds=_CLOCK_ERROR)})
         with Bag(path) as bag:
             results = calibrate_all(bag, file, None, _no_progress)
     errors = []

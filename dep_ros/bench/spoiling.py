@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Collection, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dep_ros.bags.writer import BagWriter
 from dep_ros.base.health import Health
 from dep_ros.config.network import Network, node_settings, with_changes
 from dep_ros.interfaces.messages import xyz_message
@@ -79,6 +82,14 @@ def spoiled(simulation: Simulation, spoils: dict[str, Spoil], seed: int = 0) -> 
 
 def message_of(sent: Sent) -> Any:
     return xyz_message(make_message, sent.stamp, sent.name, sent.xyz[None], is_dense=False)
+
+
+def write_spoiled(path: Path, simulation: Simulation, spoils: dict[str, Spoil]) -> None:
+    """A bag of what the sensors send."""
+    with closing(BagWriter(path)) as writer:
+        for sent in spoiled(simulation, spoils):
+            topic = simulation.network.sensors[sent.name].topic
+            writer.write(topic, sent.arrival, message_of(sent))
 
 
 def self_correcting(network: Network) -> Network:

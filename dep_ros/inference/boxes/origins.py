@@ -84,11 +84,7 @@ def assign(expected: Records, cells: Records, rays: Rays) -> tuple[Indices, int,
     order, starts = members(labels, len(cells))
     owners = _nearest(expected, turns, cells, order, starts)
 
-    # What each track has so far, in its own frame: the most of u, v, −u and −v.
-    extents = np.full((count, 4), -np.inf)
-    for i in range(len(cells)):
-        if owners[i] >= 0:
-            _include(extents[owners[i]], _local(expected[owners[i]], turns[owners[i]], cells[i]))
+    extents = _extents(expected, turns, cells, owners)
     shared, claimants = np.zeros(count, np.int64), np.empty(count, np.int64)
     for label in range(len(cells)):
         piece = order[starts[label] : starts[label + 1]]
@@ -108,6 +104,7 @@ def assign(expected: Records, cells: Records, rays: Rays) -> tuple[Indices, int,
 
     _release(expected, cells, owners)
     _sever(expected, cells, owners, rays)
+    extents = _extents(expected, turns, cells, owners)
     for i in range(len(cells)):
         labels[i] = -1 if owners[i] >= 0 else labels[i]
     order, starts = members(labels, len(cells))
@@ -125,10 +122,17 @@ def assign(expected: Records, cells: Records, rays: Rays) -> tuple[Indices, int,
     return owners, count, shared
 
 
-@helper
-def _include(extent: Floats, place: tuple[float, float]) -> None:
-    extent[0], extent[2] = max(extent[0], place[0]), max(extent[2], -place[0])
-    extent[1], extent[3] = max(extent[1], place[1]), max(extent[3], -place[1])
+@kernel
+def _extents(expected: Records, turns: Floats, cells: Records, owners: Indices) -> Floats:
+    """What each track has so far, in its own frame: the most of u, v, −u and −v."""
+    extents = np.full((len(expected), 4), -np.inf)
+    for i in range(len(cells)):
+        if owners[i] >= 0:
+            extent = extents[owners[i]]
+            u, v = _local(expected[owners[i]], turns[owners[i]], cells[i])
+            extent[0], extent[2] = max(extent[0], u), max(extent[2], -u)
+            extent[1], extent[3] = max(extent[1], v), max(extent[3], -v)
+    return extents
 
 
 @kernel

@@ -52,6 +52,7 @@ class Watch:
         self._stride = max(round(_LOOK_EVERY / period), 1)
         self._second = max(round(1.0 / period), 1)
         self._symptoms = Symptoms(model.settings.sensor)
+        self._is_off = model.settings.objects is not None  # as in the paper's experiments
         self._correction = STILL
         self._kind = ""  # of the warning that stands
         self._disturbances = health.disturbances
@@ -74,6 +75,8 @@ class Watch:
 
     def admits(self, scan: Scan) -> bool:
         """Whether a scan may count as evidence."""
+        if self._is_off:
+            return True
         silence = self._silence
         self._symptoms.note(scan, silence is None)
         if silence is not None and silence.probation is not None:
@@ -86,6 +89,8 @@ class Watch:
 
     def review(self, history: History) -> None:
         """Call at the end of each step."""
+        if self._is_off:
+            return
         step = max(history.complete, history.oldest)
         if self._silence is not None:
             self._serve(self._silence, history, step)
@@ -93,7 +98,7 @@ class Watch:
             due = self._looked + self._stride
         else:
             due = self._looked + self._stride * _CALM_LOOKS
-        if step < due or self._settings.objects is not None:
+        if step < due:
             return
         skipped = range(step - self._stride, max(self._looked, history.oldest), -self._stride)
         self._looked = step
