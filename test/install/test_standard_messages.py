@@ -1,6 +1,7 @@
 """The standard messages that pip builds must be the standard ones, or DDS would not match them."""
 
 import json
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,18 @@ def test_the_installed_types_have_them_too(name):
     hashes = json.loads(description.read_text())["type_hashes"]
 
     assert {"type_name": name, "hash_string": f"RIHS01_{HASHES[name]}"} in hashes
+
+
+def test_a_package_that_lacks_its_libraries_counts_as_not_installed(tmp_path, monkeypatch):
+    source = Path(pytest.importorskip("std_msgs.msg._empty").__file__).read_text()
+    (tmp_path / "half_msgs").mkdir()
+    (tmp_path / "half_msgs" / "msg.py").write_text(source.replace("std_msgs", "half_msgs"))
+    monkeypatch.syspath_prepend(tmp_path)
+    from dep_ros.ros.node.messages import message_class
+
+    assert import_module("half_msgs.msg").Empty
+    assert message_class("half_msgs/msg/Empty") is None
+    assert message_class("std_msgs/msg/Empty") is not None
 
 
 def test_every_type_that_a_node_hears_comes_with_the_wheels_or_with_us():

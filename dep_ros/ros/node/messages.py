@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.serialization import deserialize_message
+from rclpy.type_support import check_for_type_support
 
 from dep_ros.tracking.estimate import Estimate
 
@@ -19,9 +20,11 @@ def message_class(type_name: str) -> Any:
     """The class of a type such as "std_msgs/msg/Header", or None if it isn't installed."""
     module, _, name = type_name.rpartition("/")
     try:
-        return getattr(import_module(module.replace("/", ".")), name)
-    except ImportError:
+        kind = getattr(import_module(module.replace("/", ".")), name)
+        check_for_type_support(kind)
+    except Exception:  # a package whose libraries are missing raises a type of its own
         return None
+    return kind
 
 
 def make(type_name: str, **fields: Any) -> Any:
