@@ -27,7 +27,7 @@ _MOST_SKEW = 1.0  # s
 _MOST_LATENCY = 0.2  # s
 _MOST_OFFSET = 60.0  # s; a clock that is farther off counts from its boot, and so differs each time
 _ENOUGH_DETECTIONS = 1_000  # to show a field of view
-_MOST_FULLY_LINKED = 6
+_MOST_FULLY_LINKED = 8
 _COMMENT_COLUMN = 36
 _PLAIN_WORDS = {"points", "points2", "cloud", "pointcloud", "point_cloud", "scan"}
 

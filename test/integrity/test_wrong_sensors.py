@@ -163,6 +163,34 @@ def test_a_neighbour_that_goes_on_is_outvoted_and_let_back_when_it_agrees(change
     assert spread[1] < 0.9 * spread[0]  # its sites count again
 
 
+def test_a_neighbour_that_floods_clutter_is_outvoted():
+    nodes = make_nodes(3)
+
+    def rain(scan):
+        """Brief gusts, which no clutter density explains."""
+        gusts = np.random.default_rng(int(scan.stamp / 1.5)).uniform(-10, 10, (12, 1, 2))
+        drops = np.random.default_rng(round(4 * scan.stamp)).normal(gusts, 0.1, (12, 14, 2))
+        return replace(scan, points=np.vstack([scan.points, *drops]))
+
+    scans = spoil(make_scans(nodes, 64, strollers), "n2", rain, since=5)
+    estimates, healths = _run_with_a_stubborn_node(nodes, scans)
+    assert "n2 is outvoted" in said(healths["n0"]) and len(estimates[-1].ids) == 4
+
+
+def test_sensors_that_scan_most_of_a_period_apart_are_compared():
+    nodes, early = make_nodes(2, period=0.1), 0.075
+
+    def scans_of(node, lead, seed):
+        scans = make_scans([node], 70, lambda t: strollers(0.4 * t - lead), seed=seed)
+        times = START + 0.1 * np.arange(1, 71) - lead
+        return [
+            (t, name, replace(s, stamp=t)) for t, (_, name, s) in zip(times, scans, strict=True)
+        ]
+
+    scans = scans_of(nodes[0], 0.0, 0) + spoil(scans_of(nodes[1], early, 1), "n1", shifted)
+    assert "it belongs" in said(run(nodes, scans)[1]["n1"])
+
+
 def test_a_neighbour_that_reports_only_phantoms_is_outvoted():
     nodes = make_nodes(3)
     corner = Coverage(region=(7.0, 7.0, 10.0, 10.0))

@@ -66,6 +66,18 @@ def test_two_people_abreast_are_two(heading):
     assert estimates["n0"][-1].classes == ("person", "person")
 
 
+def test_a_box_lets_go_of_what_rays_have_parted_from_it():
+    corners = (2, 0.36), (2, -0.36), (-2, 0)
+
+    def fused(t):
+        """What seems a car turns out to be people, in the places of its ends."""
+        if t < 2:
+            return [body(1, "car", 1.2 * t, 0)]
+        return [body(n, "person", 1.2 * t + x, y) for n, (x, y) in enumerate(corners)]
+
+    matches(watch(after(0.5, fused), 6, poles(1))[0]["n0"][-1], fused, 0.6)
+
+
 def test_a_vehicle_keeps_its_track_while_it_waits_for_minutes():
     def waiting(t):
         return [body(1, "car", braking(t, 0, speed=4, at=5) + 0.5 * max(t - 200, 0) ** 2, 0)]

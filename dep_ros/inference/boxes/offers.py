@@ -21,11 +21,13 @@ def pack(tracks: Records, step: int) -> tuple[Records, NDArray[np.float32]]:
     for track in tracks:
         sure += track["log_odds"] > 0.0
     turns = max(min((sure + _AT_A_TIME - 1) // _AT_A_TIME, _LONGEST_TURN), 1)
+    # On calm links a node offers only at every third step, and the turns must still come round.
+    turn = step + step // 3 if turns == 3 else step
     summaries, words = np.zeros(sure, TRACK), np.zeros((sure, WORDS), np.float32)
     root, count, rank = np.zeros((STATES, STATES)), 0, 0
     for track in tracks:
         rank += track["log_odds"] > 0.0
-        if track["log_odds"] <= 0.0 or (rank + step) % turns:
+        if track["log_odds"] <= 0.0 or (rank + turn) % turns:
             continue
         summary, row, p = summaries[count], words[count], track["covariance"]
         count += 1

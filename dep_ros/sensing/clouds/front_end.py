@@ -82,7 +82,10 @@ class CloudFrontEnd:
             foreground[chosen], self._moving_rays = True, chosen
             fixed = ~foreground[outline]
             alignment.learn(fixed)
-            self._watch.foreground(stamp, len(fixed) - int(fixed.sum()), len(fixed))
+            # Over open ground, all that stands may well move.
+            seen = int(np.count_nonzero(np.isfinite(farthest) & (farthest > 0)))
+            directions = max(len(fixed), seen * rays.width // SLICES)
+            self._watch.foreground(stamp, len(fixed) - int(fixed.sum()), directions)
         if self._scans_at_rest in _EARLY_FITS or (self._scans_at_rest + 1) % _REFIT_EVERY == 0:
             self._ground.fit(
                 rays, float(pose[2, 3]), same_place=True, moving=chosen if learns else None

@@ -91,18 +91,20 @@ class Aligner:
         # Along one straight path a shift and a delay are alike, so each may stand in for the other.
         velocity = complex(own["velocity"].mean())
         slip = velocity * found.move.seconds
-        shifts = found.move.of(own["place"]) - own["place"]
-        along = float((shifts * own["velocity"].conj()).real.sum())
-        seconds = found.move.seconds - along / float((np.abs(own["velocity"]) ** 2).sum() + 1e-9)
         as_pose = Move(found.move.x - slip.real, found.move.y - slip.imag, found.move.yaw)
-        choices = [
-            (self.settle(Move(seconds=seconds), CLOCK), CLOCK),
-            (self.settle(as_pose, POSE), POSE),
-        ]
+        choices = [(self.as_clock(found), CLOCK), (self.settle(as_pose, POSE), POSE)]
         simple, free = max(choices, key=lambda choice: choice[0].support)
         if simple.support < _SIMPLER * found.support:
             return found, BOTH
         return simple._replace(rival=found.rival), free
+
+    def as_clock(self, found: Alignment) -> Alignment:
+        """The move of the clock alone that is most like another move."""
+        own, _ = found.pairings.matches(found.move)
+        shifts = found.move.of(own["place"]) - own["place"]
+        along = float((shifts * own["velocity"].conj()).real.sum())
+        seconds = found.move.seconds - along / float((np.abs(own["velocity"]) ** 2).sum() + 1e-9)
+        return self.settle(Move(seconds=seconds), CLOCK)
 
     def _leaders(self) -> Records:
         """The stretches of track that go farthest, each under an id of its own."""

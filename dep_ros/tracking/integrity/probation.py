@@ -8,7 +8,7 @@ import numpy as np
 
 from dep_ros.config.settings import NodeSettings
 from dep_ros.inference.records import Records, join
-from dep_ros.tracking.integrity.alignment import DELAYS, Aligner
+from dep_ros.tracking.integrity.alignment import DELAYS, Aligner, Alignment
 from dep_ros.tracking.integrity.marks import MARK, STILL, Move
 from dep_ros.tracking.integrity.pairings import BOTH, CLOCK, POSE, Free, spread_at
 from dep_ros.tracking.integrity.solo import Solo
@@ -21,6 +21,7 @@ _RECENT_SECONDS, _RECENT_STEPS = 1.5, 6
 _LEAST_MARKS = 8
 _PROPOSALS = 20
 _AGREES = 0.8  # of the support of the best move, with no move at all
+_LESSER = 0.4  # of the greater part of a rough fit, the pose's or the clock's
 _SHOWS = 3.0  # slacks by which a wrong clock must move an object, for that to show
 _CLEAR = 0.7  # of the best move's support, that no different answer may reach
 _SPELL = 2.0  # s for which a track's error lasts
@@ -89,6 +90,8 @@ class Probation:
         is_precise = self._is_precise(math.hypot(spread, speed * lag_error), matched)
         if not is_precise:
             found, free = aligner.simplest(found)
+            if free == BOTH:  # a part that is small beside the other may be only the fit's error
+                found, free = _greater_part(aligner, found, matched)
         elif abs(found.move.seconds) < max(_SURE * lag_error, _LEAST_SECONDS):
             found, free = aligner.settle(found.move._replace(seconds=0.0), POSE), POSE
         elif found.move._replace(seconds=0.0).gap(STILL, matched) < _SURE * spread + self._slack:
@@ -112,3 +115,13 @@ class Probation:
         stride = 1 + sum(map(len, own)) // _MOST_MARKS
         theirs = join(self._theirs, MARK)
         return Aligner(join(own[::stride], MARK), theirs, self._settings.period, self._slack)
+
+
+def _greater_part(aligner: Aligner, found: Alignment, matched: Records) -> tuple[Alignment, Free]:
+    pose, clock = found.move._replace(seconds=0.0), Move(seconds=found.move.seconds)
+    by_pose, by_clock = pose.gap(STILL, matched), clock.gap(STILL, matched)
+    if by_pose < _LESSER * by_clock:
+        return aligner.settle(clock, CLOCK), CLOCK
+    if by_clock < _LESSER * by_pose:
+        return aligner.settle(pose, POSE), POSE
+    return found, BOTH

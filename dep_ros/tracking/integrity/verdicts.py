@@ -65,8 +65,8 @@ def displaced(case: Case, period: float, slack: float) -> Verdict | None:
     if found.support < _BETTER * aligner.pairings().support(STILL):
         return None
     found, free = aligner.simplest(found)
-    if case.fast_only and free == POSE:
-        return None
+    if case.fast_only and free != CLOCK:  # in one stream of traffic, a delay looks like a shift
+        found, free = aligner.as_clock(found), CLOCK
     matched, partners = found.pairings.matches(found.move)
     if len(matched) < max(_LEAST_MARKS, _EXPLAINED * len(own)):
         return None
