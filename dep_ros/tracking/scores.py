@@ -40,7 +40,7 @@ class ScoreWorth:
     def log_odds(self, scores: Floats, codes: Indices | None = None) -> Floats:
         """That each detection is real; NaN where its score tells nothing."""
         log_odds = np.clip(self._design(scores, codes) @ self._weights, -_SUREST, _SUREST)
-        if self._usual is None:
+        if self._are_chances:
             log_odds[(scores < 0.0) | (scores > 1.0)] = math.nan
         return np.asarray(log_odds)
 

@@ -13,17 +13,17 @@ recordings:
   factory/init: 0.29
   factory/network: 0.219
   ferry16/bare: 8.968
-  ferry16/init: 8.652
+  ferry16/init: 7.882
   ferry16/known: 8.084
   ferry16/network: 8.774
   ferry17/bare: 13.87
-  ferry17/init: 12.67
+  ferry17/init: 11.56
   # Raised from 17.18. Two listed boats share one radar return, and the sampler's draws decide which
   # keeps it: over seeds 0 to 3 the first release gives 13.8 to 19.0.
   ferry17/known: 18.64
   ferry17/network: 13.3
   ferry2/bare: 8.11
-  ferry2/init: 8.042
+  ferry2/init: 7.316
   ferry2/known: 7.406
   ferry2/network: 7.762
   ferry6/bare: 11.52
@@ -32,9 +32,9 @@ recordings:
   ferry6/network: 11.55
   kitti_0005/init: 0.576
   kitti_0005/network: 1.419
-  kitti_det_0001/init: 2.23
-  kitti_det_0013/init: 2.08
-  kitti_det_0016/init: 4.207
+  kitti_det_0001/init: 1.861
+  kitti_det_0013/init: 1.896
+  kitti_det_0016/init: 4.002
   mmgait_065/init: 0.06
   mmgait_065/network: 0.236
   room1/bare: 0.186
