@@ -14,6 +14,7 @@ _EVIDENCE_A_POINT, _MOST_EVIDENCE = 0.8, 4.0  # log odds
 _UNSEEN_BY_CHANCE = 0.04  # that rays pass through something that is there
 _LOOK_BEYOND = 3.0  # m past the outermost return, in which free space is sought
 _OVERSHOOT = 0.02  # m by which the outermost of many noisy returns is beyond its face
+_HEADROOM = 0.1  # m by which a track's height may be above its highest return
 _GRAZE = 0.08  # m by which noise may carry a ray through the face that it ends on
 _LEAST_DEPTH = 0.2  # m of body behind any face
 _NO_CORE = (-math.inf, -math.inf, -math.inf, -math.inf)
@@ -53,6 +54,9 @@ def outline(
             np.inf
         )
         height = site["top"] if is_new else max(expected[k]["height"], 0.0)
+        if not is_new and shared[k] and not expected[k]["young"] and height > 0.0:
+            # Returns that may be a taller neighbour's would raise it, until it took them all.
+            site["top"] = min(site["top"], max(height - _HEADROOM, 0.5 * height))
 
         sight = math.atan2(y, x)
         _enclose(cells, piece, x, y, sight, bounds[0])
