@@ -19,8 +19,7 @@ _WIDE_LOGIT = 20.0  # wider ones are drawn in, so that a score of 0 or 1 is not 
 # Before any data, a score of 0.92 is as likely real as not: networks are overconfident.
 _EVEN, _SLOPE = 2.4, 0.8
 _UNSCALED_SLOPE = 2.0  # a deviation, of scores that are not chances
-# c is the share of the best tenth of the scores that showed the sign, and of these imagined ones.
-_BEST, _PRIOR_SHOWN, _PRIOR_COUNT, _LEAST_SHOWN = 0.9, 1.9, 2.0, 0.05
+_BEST = 0.9  # c is at least the share of the scores above this quantile that showed the sign
 _COMMON, _OWN = 0.5, 20.0  # the prior's precisions: of a and b, and of a label's differences
 _ITERATIONS, _LONGEST_STEP, _SETTLED = 12, 2.0, 0.05  # a full step can overshoot far
 
@@ -28,8 +27,7 @@ _ITERATIONS, _LONGEST_STEP, _SETTLED = 12, 2.0, 0.05  # a full step can overshoo
 class ScoreWorth:
     """Scores may be chances or on any other scale, so long as more is better."""
 
-    def __init__(self, *, always_shown: bool = True) -> None:
-        self._always_shown = always_shown  # c is 1
+    def __init__(self) -> None:
         self._rows: Floats = np.zeros((0, 3))  # a score, its sign and its label's code
         self._fresh = 0
         self._are_chances = True
@@ -50,15 +48,20 @@ class ScoreWorth:
             return np.ones(len(scores))
         return np.asarray(np.exp(np.nan_to_num(self.log_odds(scores) - self._usual)))
 
-    def learn(self, scores: Floats, signs: Floats, codes: Indices | None = None) -> None:
-        """Take in a scan's scores, and how far each detection seemed real, from 0 to 1."""
+    def learn(
+        self, scores: Floats, signs: Floats, codes: Indices | None = None, shown: float = 1.0
+    ) -> None:
+        """Take in a scan's scores, and how far each detection seemed real, from 0 to 1.
+
+        `shown` is the least that c can be.
+        """
         rows = np.column_stack([scores, signs, np.zeros(len(scores)) if codes is None else codes])
         rows = rows[np.isfinite(scores)]
         self._rows = np.concatenate([self._rows, rows], dtype=float)[-_REMEMBERED:]
         self._fresh += len(rows)
         if self._fresh > max(_REFIT_AFTER * len(self._rows), _FEWEST):
             self._fresh = 0
-            self._fit(*self._rows.T)
+            self._fit(shown)
 
     def _stretched(self, scores: Floats) -> Floats:
         if not self._are_chances:
@@ -75,7 +78,8 @@ class ScoreWorth:
         places = np.clip((self._stretched(scores) - self._centre) / self._spread, -10.0, 10.0)
         return np.hstack([whose, whose * places[:, None]])
 
-    def _fit(self, scores: Floats, signs: Floats, codes: Floats) -> None:
+    def _fit(self, shown: float) -> None:
+        scores, signs, codes = self._rows.T
         if np.ptp(np.clip(scores, -1e30, 1e30)) == 0.0:  # a driver's placeholder
             self._weights[:], self._usual = math.nan, 0.0
             return
@@ -94,10 +98,7 @@ class ScoreWorth:
         precisions = np.full(len(prior), _OWN)
         precisions[[0, half]] = _COMMON
         best = signs[scores >= np.quantile(scores, _BEST, method="nearest")]
-        shown = max((best.sum() + _PRIOR_SHOWN) / (len(best) + _PRIOR_COUNT), _LEAST_SHOWN)
-        self._weights = _climb(
-            design, signs, 1.0 if self._always_shown else shown, prior, precisions
-        )
+        self._weights = _climb(design, signs, max(shown, best.mean()), prior, precisions)
         share = _chance(np.clip(design @ self._weights, -_SUREST, _SUREST)).mean()
         self._usual = math.log(share / (1.0 - share))
 

@@ -14,8 +14,11 @@ from dep_ros.tracking.scores import ScoreWorth
 _LASTING = 5  # scans
 _STRIDE, _STRIDE_A_LENGTH = 1.2, 0.6  # m by which an object may stray in a scan, at least
 _UNSCORED = 2.5  # log odds that a detection is real, where no score tells
-_MEMORY = 0.999  # of the noise's sums, from one detection to the next
-_PRIOR_DETECTIONS = 10.0  # that had just the stated noise
+_MEMORY = 0.999  # of the sums, from one detection to the next
+_PRIOR_DETECTIONS, _PRIOR_FOUND = (
+    10.0,
+    0.9,
+)  # imagined, with just the stated noise, and so often found
 # Errors that last from scan to scan don't show in differences, so the least is well above zero.
 _NOISE_BOUNDS = 0.4, 5.0  # times the stated deviation
 
@@ -24,11 +27,13 @@ class Persistence:
     """Judges each detection: how likely it is to be real, and how well it is placed."""
 
     def __init__(self) -> None:
-        self._worth = ScoreWorth(always_shown=False)
+        self._worth = ScoreWorth()
         self._scans = 0
         # The last scan's places, their moves from the scan before, and their chains' links.
         self._places = self._moves = np.zeros(0, complex)
         self._links = np.zeros(0, int)
+        # How many chains that had lasted went on for another scan, and of how many.
+        self._lasted = _PRIOR_DETECTIONS * np.array([_PRIOR_FOUND, 1.0])
         # The normal equations of the noise's log variance, as a line in the log odds.
         self._moments, self._sums = np.zeros((2, 2)), np.zeros(2)
 
@@ -41,9 +46,14 @@ class Persistence:
         line = np.linalg.solve(self._moments + _PRIOR_DETECTIONS * np.eye(2), self._sums)
         factors = np.clip(np.exp(terms @ line), *np.square(_NOISE_BOUNDS))
 
+        lasted = np.sum(self._links >= _LASTING)
         bends = self._chain(places[:, 0] + 1j * places[:, 1], lengths)
+        went_on = min(np.sum(self._links > _LASTING), lasted)
+        self._lasted = _MEMORY**lasted * self._lasted + (went_on, lasted)
         if self._scans > _LASTING:
-            self._worth.learn(scores, (self._links >= _LASTING).astype(float), codes)
+            # Real objects are missed too, about as often as what has lasted is.
+            shown = float(self._lasted[0] / self._lasted[1]) ** _LASTING
+            self._worth.learn(scores, (self._links >= _LASTING).astype(float), codes, shown)
         steady = self._links >= 2
         # A bend has six variances an axis, and its log square falls short by Euler's constant.
         errors = np.log(bends[steady] ** 2 / (12.0 * variances[steady]) + 1e-3) + np.euler_gamma
