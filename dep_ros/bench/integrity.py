@@ -31,6 +31,8 @@ FAULTS = {
     "Blinded": (Spoil(blinded=True), "blinded"),
     "Rain, 2 points a m²": (Spoil(rain=2.0), "sudden clutter"),
 }
+# A lidar's front end may meet a fault first, and has its own names for these.
+_BY_THE_FRONT_END = {"pose": "knocked sensor", "blinded": "blind sensor"}
 _SENSORS, _SECONDS, _MID_RUN, _SETTLED = 4, 20.0, 6.0, 3.0
 _CORRECTING_SECONDS, _CORRECTED = 35.0, 20.0
 _CALIBRATING_SECONDS, _CLOCK_ERROR = 45.0, 0.33
@@ -69,7 +71,7 @@ def fault_figures(case: Case) -> list[tuple[float, float, float, bool, int]]:
         run = run_spoiled(simulation, {name: replace(spoil, start=start)}, case.seed)
         scores = [gospa_of(simulation, each, start + _SETTLED, [name]) for each in (run, without)]
         delay = run.silenced.get(name, math.inf) - start
-        named = kind in run.healths[name].warnings
+        named = bool({kind, _BY_THE_FRONT_END.get(kind)} & run.healths[name].warnings.keys())
         figures.append((scores[0], scores[1], delay, named, len(run.silenced.keys() - {name})))
     return figures
 

@@ -49,6 +49,12 @@ class Symptoms:
             scan.coverage.clear_ranges is not None or len(scan.points) >= _SURGE_POINTS
         )
 
+    @property
+    def sees_bodies(self) -> bool:
+        """Whether a lidar's latest foreground is too much for a blinded one's."""
+        view = self.scan.view if self.scan else None
+        return view is not None and len(view.cells) >= _SURGE_POINTS and not self.is_drenched
+
     def is_widespread(self) -> bool:
         """Whether the latest points lie all about, and not on a few large objects."""
         if self.scan is None:

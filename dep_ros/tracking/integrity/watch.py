@@ -143,7 +143,9 @@ class Watch:
             verdict = verdicts.frozen(case, symptoms.is_large)
         elif symptoms.is_surging and symptoms.is_widespread():
             verdict = verdicts.flooded(case)
-        if verdict := verdict or verdicts.blinded(case, period, symptoms.went_dark):
+        if verdict is None and not symptoms.sees_bodies:
+            verdict = verdicts.blinded(case, period, symptoms.went_dark)
+        if verdict is not None:
             # A downpour blinds a lidar too.
             self._fall_silent(Verdict(Cause.CLUTTER, ()) if symptoms.is_drenched else verdict, step)
         elif not case.has_ally_outside(case.side_of(case.opponents.tolist())):
