@@ -1,5 +1,6 @@
 """Runs the suites' work in processes of one thread each, so that CPU time means one core's."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -69,6 +70,7 @@ def has_stone_soup() -> bool:
 
 def timed(run: Iterator[_Result]) -> tuple[list[_Result], float]:
     """All that a generator yields, and the CPU seconds that it took."""
+    gc.collect()  # or this run would pay for the garbage of the one before
     started = time.process_time()
     results = list(run)
     return results, time.process_time() - started
@@ -96,3 +98,4 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the workers
     warm_up()
+    gc.freeze()  # as a node does, and `track`

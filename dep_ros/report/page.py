@@ -4,13 +4,14 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from importlib.resources import files
+from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dep_ros.base.errors import InputError
 from dep_ros.report.run import Run
 
 if TYPE_CHECKING:
@@ -74,7 +75,10 @@ def _asset(name: str) -> str:
 
 def _plotly() -> str:
     """The script alone: plotly's Python side is slow to load."""
-    return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise InputError("The report needs plotly. Install it with pip, or say --no-report.")
+    return (Path(package.origin).with_name("package_data") / "plotly.min.js").read_text("utf-8")
 
 
 def _each(pattern: str, texts: Iterable[str]) -> str:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor
 from typing import get_args
 
 from dep_ros.config.settings import NodeSettings
@@ -22,6 +21,8 @@ def load_kernels(nodes: Iterable[NodeSettings]) -> None:
 
 def load_every_kernel() -> None:
     """Fill the disk cache for any network, on every core, as an installation may want to."""
+    from concurrent.futures import ProcessPoolExecutor  # which no node's start should wait for
+
     models = get_args(NodeSettings.model_fields["model"].annotation)
     jobs = [(warm_up, model) for warm_up in (warm_up_tracking, warm_up_sensing) for model in models]
     with ProcessPoolExecutor(min(len(jobs), os.cpu_count() or 1)) as pool:
