@@ -47,7 +47,6 @@ _MOVING = 0.3  # m/s
 _REFUTED = -1.0  # log odds; returns that other sensors contradict by more are no sighting
 _CLASH = 0.2  # m by which free space may fall short of a return before it is disbelieved
 _PIECE = 0.5  # of the length that the scans span together; none that is whole is shorter
-_SHORT = 2.2  # m; a wrong heading takes no line out through the side of a shorter box
 _CREEP = 0.2  # m/s at which a size grows on the word of several scans together
 _ELSEWHERE = 8.0  # m outside its track, past which a site is about some other node's version of it
 
@@ -337,7 +336,6 @@ def _bound_size(
     rate = 1.0 - math.exp(-period * (1.2 + 8.0 / (1.0 + 3.0 * age)))
     # Along a wrong heading, free space is found beside the object and taken for its end.
     astray = 20.0 * max(math.sqrt(p[HEADING, HEADING]) - 0.03, 0.0) * has_edges
-    astray *= m[LENGTH] > _SHORT
     for axis in range(2):
         low, high = bounds[0, axis] + bounds[0, axis + 2], bounds[1, axis] + bounds[1, axis + 2]
         if has_edges and axis == 0 and max(shortest, longest) < _PIECE * low:
