@@ -169,9 +169,13 @@ def _are_one(a: Record, b: Record, cell_size: float, scratch: Floats) -> bool:
 def _is_within_reach(
     track: Record, heir: Record, step: int, cell_size: float, stride: float
 ) -> bool:
-    """Whether a track's object could have got to `heir` since it was last seen."""
+    """Whether a track's object could have got to `heir` since it was last seen.
+
+    It vouches for no longer than it was held, or a flicker would lend its id to any passer-by.
+    """
     dx, dy = heir["mean"][0] - track["mean"][0], heir["mean"][1] - track["mean"][1]
-    reach = cell_size + stride * max(step - track["seen"], 1)
+    steps = min(step - track["seen"], track["seen"] - track["born"])
+    reach = cell_size + stride * max(steps, 1)
     return is_listed(track) or math.hypot(dx, dy) <= reach
 
 
