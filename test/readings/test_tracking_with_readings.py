@@ -194,3 +194,15 @@ def test_settled_sites_are_not_sent_again():
     results = [result for _, result in run_network(nodes, make_scans(nodes, 20))]
     assert np.mean([result.rounds for result in results]) < 6
     assert len(results[-1].estimate.ids) == 1
+
+
+def test_a_flicker_that_is_then_hidden_lends_its_id_to_no_passer_by():
+    nodes = make_nodes(1)
+    flicker = make_scans(nodes, 3, lambda t: [[-1, 0]], rate=8, clutter=0)
+    beside = Coverage(region=(0.0, -10.0, 10.0, 10.0))
+    later = make_scans(
+        nodes, 20, lambda t: [[1, 0]] * (t > 2.1), rate=8, clutter=0, coverage=beside
+    )
+    estimates = run(nodes, flicker + later[3:])[0]["n0"]
+    ids = {id_at(estimates[2], [-1, 0]), id_at(estimates[-1], [1, 0])}
+    assert len(ids - {None}) == 2
