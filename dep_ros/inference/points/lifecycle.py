@@ -59,7 +59,8 @@ def _is_adrift(track: Record, step: int, deviation: float) -> bool:
 @helper
 def _is_gone(track: Record, step: int, cell_size: float) -> bool:
     """Whether whatever turned up near a track now would as likely be someone else."""
-    grace = _NEW if track["sightings"] >= _HELD else 0
+    # One that is unconfirmed may be waiting for a slow sensor.
+    grace = 0 if _CONFIRMED <= track["sightings"] < _HELD else _NEW
     is_stale = step - track["seen"] > track["seen"] - track["born"] + grace
     return _is_adrift(track, step, (_HIDDEN_PAST if is_stale else _ENDED_PAST) * cell_size)
 
