@@ -21,7 +21,7 @@ class Preset(NamedTuple):
 PRESETS = (
     Preset("people", 25.0, 0.15, 0.5, 0.7, 0.15),
     Preset("vehicles", 150.0, 1.0, 4.0, 8.0, 1.0),
-    Preset("vessels", math.inf, 5.0, 0.3, 3.0, 4.0),
+    Preset("vessels", math.inf, 5.0, 0.3, 3.0, 4.5),
 )
 
 
