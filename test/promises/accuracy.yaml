@@ -17,17 +17,18 @@ recordings:
   ferry16/known: 8.084
   ferry16/network: 8.774
   ferry17/bare: 13.87
-  ferry17/init: 11.56
+  # Raised from 11.56, which took a `noise_std` so small that the long vessel of ferry2 could split.
+  ferry17/init: 11.91
   # Raised from 17.18. Two listed boats share one radar return, and the sampler's draws decide which
   # keeps it: over seeds 0 to 3 the first release gives 13.8 to 19.0.
   ferry17/known: 18.64
   ferry17/network: 13.3
-  ferry2/bare: 8.11
-  ferry2/init: 7.316
+  ferry2/bare: 7.812
+  ferry2/init: 7.226
   ferry2/known: 7.406
   ferry2/network: 7.762
   ferry6/bare: 11.52
-  ferry6/init: 12.47
+  ferry6/init: 12.09
   ferry6/known: 17
   ferry6/network: 11.55
   kitti_0005/init: 0.576
@@ -40,5 +41,5 @@ recordings:
   room1/bare: 0.186
   room1/init: 0.178
   room1/network: 0.183
-  wildtrack/init: 2.291
+  wildtrack/init: 2.283
   wildtrack/network: 2.361
