@@ -23,12 +23,12 @@ from dep_ros.inference.records import Floats, Indices
 from dep_ros.scoring import gospa as metric
 from dep_ros.sensing.decoding import Cloud
 from dep_ros.sensing.poses import setting_matrix
-from dep_ros.sensing.projection import covers, project_cloud
+from dep_ros.sensing.projection import project_cloud
 from dep_ros.sensing.source import SensorSource
 from dep_ros.sensing.transforms import TransformBuffer
 from dep_ros.simulation import scenarios
 from dep_ros.tracking.estimate import Estimate
-from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.scan import Coverage, Scan, covers
 
 _Given = tuple[float, str, Scan | NDArray[Any]]  # time, node, and a scan or a raw cloud
 

@@ -10,9 +10,7 @@ from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.cells import Mask, Points
 from dep_ros.sensing.decoding import Beams, Cloud
 from dep_ros.sensing.poses import Matrix
-from dep_ros.tracking.scan import Coverage
-from dep_ros.tracking.scan import covers as covers
-from dep_ros.tracking.scan import polar as polar
+from dep_ros.tracking.scan import Coverage, covers, polar
 
 _CLOUD_SLICE = math.radians(1.0)
 _NO_LIMIT = 1e6  # m; stands for a range_max that is infinite

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dep_ros.sensing.cells import Keys, Mask, Points, beside
-from dep_ros.sensing.projection import covers, polar
-from dep_ros.tracking.scan import Coverage
+from dep_ros.tracking.scan import Coverage, covers, polar
 
 Ranges = NDArray[np.float64]
 

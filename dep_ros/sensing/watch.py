@@ -10,8 +10,7 @@ from dep_ros.base.health import Health
 from dep_ros.config.sensor import Sensor
 from dep_ros.sensing.alignment import Alignment
 from dep_ros.sensing.cells import Points
-from dep_ros.sensing.projection import polar
-from dep_ros.tracking.scan import Coverage
+from dep_ros.tracking.scan import Coverage, polar
 
 _BLIND = 3.0  # s
 _COVER = 0.3  # m; returns this near are from whatever covers the sensor

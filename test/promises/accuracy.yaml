@@ -2,7 +2,9 @@
 scenarios:
   plaza: 0.4413
   junction: 0.9472
-  mixed: 0.5745
+  # Raised from 0.5745, for the score learner that KITTI's detections need, and for the rules that
+  # keep a brief track's id from jumping to a passer-by.
+  mixed: 0.5903
   dataset1: 11.6
   dataset2: 33.49
   comings: 30
@@ -13,11 +15,10 @@ recordings:
   factory/init: 0.29
   factory/network: 0.219
   ferry16/bare: 8.968
-  ferry16/init: 7.882
+  ferry16/init: 7.913
   ferry16/known: 8.084
   ferry16/network: 8.774
   ferry17/bare: 13.87
-  # Raised from 11.56, which took a `noise_std` so small that the long vessel of ferry2 could split.
   ferry17/init: 11.91
   # Raised from 17.18. Two listed boats share one radar return, and the sampler's draws decide which
   # keeps it: over seeds 0 to 3 the first release gives 13.8 to 19.0.

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from sensor_messages import START, cast, cloud, laser, pose, source_of, transform
 
 from dep_ros.base.limits import MAX_FRAMES
-from dep_ros.sensing.projection import covers, polar
 from dep_ros.sensing.source import POSE_WAIT
 from dep_ros.sensing.transforms import NoTransformError, TransformBuffer
+from dep_ros.tracking.scan import covers, polar
 
 OBJECT = np.array([4.0, -3.0, 1.0])
 MOUNT = (0.3, -0.1, 1.2), (0.2, -0.4, 2.0)

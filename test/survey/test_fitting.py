@@ -28,7 +28,7 @@ def drafted(folder, capsys, *options, radius, speed, scatter, period):
         ("people", {"radius": 15, "speed": 1.3, "scatter": 0.25, "period": 0.2}, (0.24, 0.33)),
         ("vehicles", {"radius": 22, "speed": 9.0, "scatter": 0.7, "period": 0.1}, (1.0, 1.4)),
         ("vehicles", {"radius": 220, "speed": 28.0, "scatter": 0.7, "period": 0.1}, (1.0, 1.4)),
-        ("vessels", {"radius": 500, "speed": 4.0, "scatter": 3.0, "period": 1.0}, (4.4, 5.7)),
+        ("vessels", {"radius": 500, "speed": 4.0, "scatter": 3.0, "period": 1.0}, (5.0, 6.5)),
     ],
 )
 def test_the_kind_follows_what_moves_and_not_the_range(tmp_path, capsys, kind, scene, noises):

@@ -60,9 +60,8 @@ class Replay:
             processes = stack.enter_context(
                 NodeProcesses(self._nodes, _ROS_ARGS, Role.RECORDED, viewed=output.show is not None)
             )
-            os.environ.update(
-                roomy_environment()
-            )  # for the player alone, and undone with the domain
+            # For the player alone, and undone with the domain.
+            os.environ.update(roomy_environment())
             context = stack.enter_context(ros_context(["--ros-args", *QUIET]))
             node = Node("player", context=context, start_parameter_services=False)
             executor = stack.enter_context(executor_of(node, lean=True))

@@ -18,10 +18,10 @@ from dep_ros.sensing.decoding import Cloud
 from dep_ros.sensing.movers import Movers
 from dep_ros.sensing.own_body import OwnBody
 from dep_ros.sensing.poses import Matrix, setting_matrix
-from dep_ros.sensing.projection import cloud_coverage, covers, is_bounded
+from dep_ros.sensing.projection import cloud_coverage, is_bounded
 from dep_ros.sensing.sweep import Sweep
 from dep_ros.sensing.watch import Watch
-from dep_ros.tracking.scan import Coverage
+from dep_ros.tracking.scan import Coverage, covers
 
 _SMALLEST_VOXEL = 0.2  # m
 _COARSE = 2.5  # voxels, for `noise_std`

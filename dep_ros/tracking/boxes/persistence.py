@@ -15,10 +15,8 @@ _LASTING = 5  # scans
 _STRIDE, _STRIDE_A_LENGTH = 1.2, 0.6  # m by which an object may stray in a scan, at least
 _UNSCORED = 2.5  # log odds that a detection is real, where no score tells
 _MEMORY = 0.999  # of the sums, from one detection to the next
-_PRIOR_DETECTIONS, _PRIOR_FOUND = (
-    10.0,
-    0.9,
-)  # imagined, with just the stated noise, and so often found
+# Before any data: so many detections, with just the stated noise, and found so often.
+_PRIOR_DETECTIONS, _PRIOR_FOUND = 10.0, 0.9
 # Errors that last from scan to scan don't show in differences, so the least is well above zero.
 _NOISE_BOUNDS = 0.4, 5.0  # times the stated deviation
 
