@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from fault_schedules import any_faults
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_scenes import (
@@ -28,22 +29,7 @@ from dep_ros.tracking.points.model import PointsModel
 from dep_ros.tracking.scan import Scan
 from dep_ros.tracking.tracker import Tracker
 
-NAMES = st.sampled_from(["n0", "n1", "n2", "n3"])
-SPANS = st.tuples(st.floats(0, 5), st.floats(0, 3)).map(lambda s: (START + s[0], START + sum(s)))
-FAULTS = st.builds(
-    Faults,
-    loss=st.floats(0, 0.9),
-    delay=st.floats(0, 1),
-    jitter=st.floats(0, 2),
-    duplication=st.floats(0, 1),
-    partitions=st.lists(
-        st.builds(lambda span, side: Partition(*span, tuple(side)), SPANS, st.lists(NAMES)),
-        max_size=2,
-    ).map(tuple),
-    outages=st.lists(st.builds(lambda n, span: Outage(n, *span), NAMES, SPANS), max_size=3).map(
-        tuple
-    ),
-)
+FAULTS = any_faults(START, latest=5, longest=3, delay=1, jitter=2)
 NETWORKS = st.fixed_dictionaries(
     {
         "links": st.sampled_from(["ring", "line", "star", "complete", "random"]),

@@ -9,6 +9,7 @@ from dep_ros.config.network import node_settings, parse_network
 from dep_ros.offline.faults import NO_FAULTS
 from dep_ros.offline.runner import run_network
 from dep_ros.tracking.scan import Coverage, Scan
+from dep_ros.tracking.tracker import Tracker
 
 START, PERIOD, NOISE = 1000.0, 0.25, 0.15
 FLOOR = (-10.0, -10.0, 10.0, 10.0)
@@ -49,6 +50,19 @@ def run(nodes, scans, faults=NO_FAULTS):
     for name, result in run_network(nodes, ordered, faults=faults, healths=healths):
         estimates[name].append(result.estimate)
     return estimates, healths
+
+
+def run_alone(node, scans, heard=()):
+    """A node's outputs and health, alone but for what it hears just before its last scan."""
+    tracker, outputs = Tracker(node), []
+    *early, last = scans
+    for now, _, scan in early:
+        tracker.add_scan(scan, now)
+        outputs += tracker.finish()
+    for message in heard:
+        tracker.receive(message, last[0])
+    tracker.add_scan(last[2], last[0])
+    return outputs + tracker.finish(), tracker.health
 
 
 def id_at(estimate, position, within=0.5):

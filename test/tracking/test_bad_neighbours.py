@@ -1,27 +1,17 @@
 import numpy as np
 import pytest
-from small_scenes import make_nodes, make_scans
+from small_scenes import make_nodes, make_scans, run_alone
 
 from dep_ros.base.limits import MAX_BLOCKS_A_MESSAGE
 from dep_ros.tracking.estimate import StepResult
 from dep_ros.tracking.message import SiteMessage
-from dep_ros.tracking.tracker import Tracker
 
 NODES = make_nodes(3, links="line")
 SCANS = make_scans(NODES, 8)
 
 
 def outputs_of(node, heard=()):
-    """A node's outputs and health, alone but for what it hears just before the last step."""
-    tracker, outputs = Tracker(node), []
-    *early, last = [item for item in SCANS if item[1] == node.name]
-    for now, _, scan in early:
-        tracker.add_scan(scan, now)
-        outputs += tracker.finish()
-    for message in heard:
-        tracker.receive(message, last[0])
-    tracker.add_scan(last[2], last[0])
-    return outputs + tracker.finish(), tracker.health
+    return run_alone(node, [item for item in SCANS if item[1] == node.name], heard)
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from box_scenes import START, assert_held, body, network_of, poles, since, sweeps_of
+from fault_schedules import any_faults
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from small_scenes import make_nodes, run
+from small_scenes import make_nodes, run, run_alone
 
 from dep_ros.config.network import node_settings, with_changes
 from dep_ros.interfaces.sweeps import SweepScans
@@ -21,19 +22,7 @@ from dep_ros.tracking.message import SiteMessage
 from dep_ros.tracking.scan import moved
 from dep_ros.tracking.tracker import Tracker
 
-NAMES = st.sampled_from(["n0", "n1", "n2", "n3"])
-SPANS = st.tuples(st.floats(0, 3), st.floats(0, 2)).map(lambda s: (START + s[0], START + sum(s)))
-PARTITIONS = st.builds(lambda span, side: Partition(*span, tuple(side)), SPANS, st.lists(NAMES))
-OUTAGES = st.builds(lambda name, span: Outage(name, *span), NAMES, SPANS)
-FAULTS = st.builds(
-    Faults,
-    loss=st.floats(0, 0.9),
-    delay=st.floats(0, 0.4),
-    jitter=st.floats(0, 0.8),
-    duplication=st.floats(0, 1),
-    partitions=st.lists(PARTITIONS, max_size=2).map(tuple),
-    outages=st.lists(OUTAGES, max_size=3).map(tuple),
-)
+FAULTS = any_faults(START, latest=3, longest=2, delay=0.4, jitter=0.8)
 METHODS = ["dep-f", "dep", "dep-hub", "dep-flood"]
 
 
@@ -115,15 +104,7 @@ def outputs_of(index, heard=(), **changes):
     """A node's outputs and health, alone but for what it hears just before its last step."""
     network, scans = recorded()
     node = node_settings(with_changes(network, **changes))[index]
-    tracker, outputs = Tracker(node), []
-    *early, last = [item for item in scans if item[1] == node.name][:25]
-    for now, _, scan in early:
-        tracker.add_scan(scan, now)
-        outputs += tracker.finish()
-    for message in heard:
-        tracker.receive(message, last[0])
-    tracker.add_scan(last[2], last[0])
-    return outputs + tracker.finish(), tracker.health
+    return run_alone(node, [item for item in scans if item[1] == node.name][:25], heard)
 
 
 def last_message(outputs):

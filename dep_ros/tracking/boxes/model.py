@@ -41,31 +41,31 @@ class BoxesModel(Model):
     def __init__(self, settings: NodeSettings) -> None:
         super().__init__(settings)
         self.classes, self.labels = ClassTable(settings.classes), Labels()
-        self._table, self._period = self.classes.rows, settings.period
+        self._table = self.classes.rows
         self._survival = math.exp(-settings.period / (settings.births.lifetime or _LIFETIME))
 
     def predict(self, tracks: Records) -> Records:
-        return _predict(tracks, self._table, self._period, self._survival)
+        return _predict(tracks, self._table, self.period, self._survival)
 
     def update(self, prior: Records, sites: Records, step: int) -> Records:
         epoch = epoch_of(step)
-        tracks = _update(prior, sites, step, (epoch, _BIRTH_LOG_ODDS), self._table, self._period)
+        tracks = _update(prior, sites, step, (epoch, _BIRTH_LOG_ODDS), self._table, self.period)
         return _part_pairs(tracks, self._table, step, (epoch, self.cell_size))
 
     def cull(self, tracks: Records, step: int, horizon: Box) -> Records:
-        return _cull(tracks, step - self.crossing, self._table, self._period, horizon)
+        return _cull(tracks, step - self.crossing, self._table, self.period, horizon)
 
     def estimate(self, tracks: Records, step: int, heard: int) -> Estimate:
         above = self.settings.births.report_above
         ids, means, covariances, existence, boxes, kinds = _reportable(
-            tracks, heard, self._period, above
+            tracks, heard, self.period, above
         )
         names, texts = self.classes.labels, self.labels.texts
         classes = [
             texts.get(code) or (names[kind] if kind >= 0 else UNKNOWN)
             for kind, code in kinds.tolist()
         ]
-        time = step * self._period
+        time = step * self.period
         return Estimate(time, ids, means, covariances, existence, boxes, tuple(classes))
 
     def any_within(self, sites: Records, tracks: Records, horizon: Box) -> bool:
@@ -75,7 +75,7 @@ class BoxesModel(Model):
         return box_sites.sightings(sites, tracks)
 
     def sites_are_sound(self, sites: Records, shaped: int) -> bool:
-        return _sites_are_sound(sites, shaped, self._period)
+        return _sites_are_sound(sites, shaped, self.period)
 
     def offers(self, tracks: Records, step: int) -> tuple[Records, Annex]:
         summaries, words = _pack(tracks, step)
