@@ -253,10 +253,11 @@ def test_without_ros_the_demo_says_what_is_missing(tmp_path):
 def test_the_simulator_node_feeds_a_tracker_and_ends(lab):
     scene, heard = simulate("dataset1", 3, sensors=1), {}
     (node,) = node_settings(scene.network)
-    lab.node.create_subscription(
+    tracks = lab.node.create_subscription(
         TrackArray, "/s1/tracks", lambda m: heard.update({m.header.stamp.sec: estimate_of(m)}), 100
     )
     lab.start_node("s1", to_parameters(node) | {"use_sim_time": True})
+    lab.wait(tracks.get_publisher_count)  # or the first steps, which are scored, go unheard
     options = ("scenario:=dataset1", "seed:=3", "sensors:=1", "rate:=15")
     arguments = [word for option in options for word in ("-p", option)]
     simulator = lab.start(
